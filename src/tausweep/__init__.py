@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from tausweep._old_paths import OldPathFinder
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 sys.meta_path.insert(0, OldPathFinder())
 
