@@ -55,6 +55,8 @@ def _unmeasured(row: Block, has_own_criteria: bool) -> Block:
     )
     taus = [name for name in ("tau1_ms", "tau2_ms") if f"{name}_lo" in row]
     row = row | {f"{name}_lo": 0.0 for name in taus} | {f"{name}_hi": np.inf for name in taus}
+    if "branching_ratio_lo" in row:
+        row |= {"branching_ratio_lo": 0.0, "branching_ratio_hi": 1.0}
     row = with_warnings(row | {"warnings": "", WARNING_CODES: ""}, [reason])
     return row if has_own_criteria or row.get("status") == "excluded" else without_estimates(row, reason)
 
@@ -107,6 +109,8 @@ def _by_every_method(
             found = method.estimate(lags, measure(method, lags))
             row = findings.added_to(found["results"][0] | {"bins": lags.bins}, method.has_own_criteria)
             found = found | {"results": [row]}
+            if row.get("status") == "excluded":  # Its own tables hold estimates too.
+                found = {table: blocks for table, blocks in found.items() if table not in method.tables}
             append_rows(rows, labelled_rows(found, {"method": method.name}))
         except Exception as error:
             append_rows(rows, _without_curve(method, source, findings.added_to(failure_cells(error))))

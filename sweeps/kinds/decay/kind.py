@@ -34,6 +34,11 @@ TABLES = {
         *flags("fitted"),
     ],
     "profiles": [*texts("method", "population"), *profiles.FIELDS],
+    **{
+        table: [*texts("method", "population"), *fields]
+        for name in METHODS
+        for table, fields in method_class(name).tables.items()
+    },
 }
 
 

@@ -90,7 +90,7 @@ def _fit(key: Key, method: Method[Any], members: Sequence[Member], params: Decay
     found = yield from compute_one(fitting, "the population", 1.0)
     caution = Notice("few_samples", f"with fewer than {FEW_UNITS} units, the intervals are too narrow")
     result = with_warnings(row | found["results"][0], [caution] * (len(measured) < FEW_UNITS))
-    return {"results": [result], "curves": found["curves"]}
+    return {"results": [result], **{table: found.get(table, []) for table in ("curves", *method.tables)}}
 
 
 def fit_population(key: Key, method: str, lags: Lags, curves: Floats, params: DecayParams) -> Rows:

@@ -10,7 +10,7 @@ from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.tables import Block
 from tausweep.sweeps.data import activity
-from tausweep.sweeps.data.recording import Recording
+from tausweep.sweeps.data.recording import Recording, SpikeRecording
 from tausweep.sweeps.kinds.decay.lags import Lags
 
 MIN_WINDOWS = 5
@@ -127,6 +127,18 @@ class Windows:
         if lags not in self._each:
             self._each[lags] = each_autocovariance(self.residuals, lags)
         return self._each[lags]
+
+    def spike_times(self) -> tuple[Floats, Floats, float]:
+        """Return the units' merged spike times, when each window begins, and the rounding error, all in s."""
+        recording, bins = self._recording, self.counts.shape[1]
+        assert isinstance(recording, SpikeRecording)
+        spikes = recording.counts
+        times = np.sort(np.concatenate([spikes.filled_times(unit) for unit in self._covered.units]))
+        trials, places = np.nonzero(
+            np.arange(1, self._lengths.max() // bins + 1) * bins <= self._lengths[:, None]
+        )
+        offsets_ms = recording.start_ms + places * bins * recording.bin_ms
+        return times, spikes.events[self._covered.trials[trials]] + offsets_ms / 1000, 2 * spikes.slack
 
     def rebinned(self, bin_ms: float, bins: int) -> Floats:
         """Return the counts in windows of `bins` bins of `bin_ms`. Another width needs spike times."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
@@ -61,6 +61,8 @@ class Method(ABC, Generic[Options]):
     """The keys of its own table `[params.<name>]`, if it has one. Their values are then in `options`."""
     columns: ClassVar[Sequence[pa.Field]] = ()
     """The columns that it adds to `results`, beyond `tau1_ms` and its interval."""
+    tables: ClassVar[Mapping[str, Sequence[pa.Field]]] = {}
+    """The tables that it adds, by name. Each also gets the columns `method` and `population`."""
     reads: ClassVar[Set[Content]] = frozenset({"spike_times", "counts"})
     """What a session may hold. A method that adds "curve" must also write `curves_around`."""
     max_timescales: ClassVar[int] = 1
