@@ -18,11 +18,13 @@ from tausweep.services.readers.readings import (
 )
 from tausweep.services.readers.recent import RunMemory
 from tausweep.services.readers.session_tables import SessionTable
+from tausweep.services.readers.spectra import read_spectra
 from tausweep.services.readers.systems.acquisition_files import NEURALYNX
 from tausweep.sweeps.core.codec import digest
 from tausweep.sweeps.data.columns import Table
 from tausweep.sweeps.data.selection import behaviour_only
 from tausweep.sweeps.data.settings import Data
+from tausweep.sweeps.data.signals.spectra import Spectra
 from tausweep.sweeps.data.source import Source
 from tausweep.sweeps.planning.sessions import FileKey, Fingerprint
 
@@ -153,6 +155,17 @@ class FinishedCurve(Handle):
 
     def _source(self, reading: Source, trials: Table | None, units: Table | None) -> Source:
         return reading
+
+
+class FinishedSpectra(Handle):
+    """Stands for one file of `data.spectrum`."""
+
+    def _read(self, visit: Visit) -> Spectra:
+        (file,) = self.activity
+        return self.memory.readings.get(file.key, lambda: read_spectra(visit.path(file), file.label))
+
+    def _source(self, reading: Spectra, trials: Table | None, units: Table | None) -> Source:
+        return replace(reading, session=self.name).chosen(self.data, units)
 
 
 class TrialsAlone(Handle):

@@ -5,10 +5,11 @@ from typing import Any
 
 from tausweep.services.readers import objects
 from tausweep.services.readers.file_hashes import FileHashes
-from tausweep.services.readers.layouts.counts import as_recording
+from tausweep.services.readers.layouts.counts import as_recording, axes_of
 from tausweep.services.readers.readings import Reading, reading_name
 from tausweep.services.readers.recent import RunMemory
 from tausweep.services.readers.session_rows import TableBySession
+from tausweep.services.readers.signals.arrays import as_signal, as_stored
 from tausweep.services.readers.tables import as_table
 from tausweep.sweeps.core.codec import digest
 from tausweep.sweeps.data.clock import in_seconds
@@ -53,7 +54,9 @@ class GivenObjects:
             if name not in self._activity_hashes:
                 self._activity_hashes[name] = digest(file)
             return in_seconds(file, data, objects.LABEL)
-        recording = as_recording(data.counts, "counts", None, data.bin_ms, data.axes)
+        recording = as_recording(
+            data.counts, "counts", None, as_stored(data).bin_ms, axes_of(data.counts, data)
+        )
         if name not in self._activity_hashes:
             self._activity_hashes[name] = digest(recording.counts)
-        return recording
+        return as_signal(recording, data)

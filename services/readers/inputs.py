@@ -7,7 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from tausweep.services.readers.file_hashes import FileHashes
-from tausweep.services.readers.handles import ActivityFiles, ActivityInMemory, FinishedCurve, TrialsAlone
+from tausweep.services.readers.handles import (
+    ActivityFiles,
+    ActivityInMemory,
+    FinishedCurve,
+    FinishedSpectra,
+    TrialsAlone,
+)
 from tausweep.services.readers.in_memory import GivenObjects
 from tausweep.services.readers.listed_files import ListedFile, Visit
 from tausweep.services.readers.pairing import SessionFiles, pair_files, pair_with_object
@@ -88,6 +94,8 @@ class Inputs:
         make: Callable[..., Session]
         if data.autocovariance:
             make = FinishedCurve
+        elif data.spectrum:
+            make = FinishedSpectra
         elif data.sources == ["trials"]:
             make = TrialsAlone
         else:
@@ -148,7 +156,7 @@ class Inputs:
         name = is_in_memory, *paths.items()
         if name not in self._paired:
             files: dict[str, list[ListedFile]] = {}
-            for key in ("path", "trials", "units", "autocovariance.path"):
+            for key in ("path", "trials", "units", "autocovariance.path", "spectrum.path"):
                 if key in paths:
                     files[key] = self._listed(paths[key], f"data.{key}")
                 elif key in ("trials", "units") and getattr(data, key) is not None:

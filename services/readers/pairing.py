@@ -28,6 +28,14 @@ def pair_files(files: Mapping[str, list[ListedFile]]) -> list[SessionFiles]:
     """Return the sessions of the files that each key of `Data.paths` matched."""
     if "autocovariance.path" in files:
         return [SessionFiles(file.match.path.stem, (file,), {}) for file in files["autocovariance.path"]]
+    if "spectrum.path" in files:
+        matches = [file.match for file in files["spectrum.path"]]
+        return [
+            SessionFiles(name, (file,), tables, None, file.match.wildcards is not None)
+            for name, file, tables in zip(
+                session_names(matches), files["spectrum.path"], _tables(matches, files), strict=True
+            )
+        ]
     if "path" not in files:
         matches = [file.match for file in files["trials"]]
         named = zip(session_names(matches), _tables(matches, files), strict=True)

@@ -12,6 +12,7 @@ from tausweep.services.readers.formats import FORMATS, format_of
 from tausweep.services.readers.layouts.counts import Unbroken
 from tausweep.services.readers.listed_files import ListedFile, Visit
 from tausweep.services.readers.session_rows import refuse_other_sessions
+from tausweep.services.readers.signals.arrays import as_signal, as_stored
 from tausweep.services.readers.systems.own_trials import needs_own_trials
 from tausweep.sweeps.core.codec import digest
 from tausweep.sweeps.core.errors import InputError
@@ -22,11 +23,13 @@ from tausweep.sweeps.data.cutting import cut_into_windows
 from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.data.selection import chosen_counts
 from tausweep.sweeps.data.settings import ColumnNames, Data
+from tausweep.sweeps.data.signals.cutting import SAME_BIN, cut_signal
+from tausweep.sweeps.data.signals.file import SignalFile
 from tausweep.sweeps.data.spikes import Names, SpikeFile
 
 logger = logging.getLogger(__name__)
 
-Reading = SpikesInSeconds | Recording
+Reading = SpikesInSeconds | Recording | SignalFile
 """A reading is a session's activity before any of its units, trials or times are chosen."""
 _CHOOSING_KEYS = {
     *("trials", "units", "align", "window_ms", "bin_ms", "trial_number", "infer_spans"),
@@ -37,7 +40,9 @@ _CHOOSING_KEYS = {
 
 def activity_name(data: Data) -> str:
     """Return a name that is the same for all points of a grid that read the same activity in the same way."""
-    return digest(data.model_dump(exclude=_CHOOSING_KEYS), id(data.spikes), id(data.counts))
+    return digest(
+        data.model_dump(exclude=_CHOOSING_KEYS), data.guesses_signal, id(data.spikes), id(data.counts)
+    )
 
 
 def reading_name(data: Data) -> str:
@@ -64,13 +69,19 @@ def read_activity(path: Path, data: Data, label: str | None = None) -> SpikeFile
 
 def read_files(files: Sequence[ListedFile], data: Data, visit: Visit) -> Reading:
     """Read the one file of a session, or join those of its units."""
-    first = files[0]
+    first, stored = files[0], as_stored(data)
     if first.match.unit is None:
-        content, shown = read_activity(visit.path(first), data, first.label), first.shown
+        content, shown = read_activity(visit.path(first), stored, first.label), first.shown
     else:
-        units = {each.match.unit or "": _read_unit(visit.path(each), data, each.label) for each in files}
+        units = {each.match.unit or "": _read_unit(visit.path(each), stored, each.label) for each in files}
         content, shown = unit_files.join(units, f"data.path: {first.shown_folder}"), first.shown_folder
-    return in_seconds(content, data, shown) if isinstance(content, SpikeFile) else content
+    if isinstance(content, SpikeFile):
+        if data.says_signal:
+            raise InputError(
+                f"data.signal: {shown} holds spike times, and no continuous signal. Remove the key."
+            )
+        return in_seconds(content, data, shown)
+    return as_signal(content, data)
 
 
 def _read_unit(path: Path, data: Data, label: str) -> SpikeFile | Recording:
@@ -88,6 +99,19 @@ def recording_of(
         if trials is not None and reading.file.trial is None:
             refuse_other_sessions(trials, data)
         return cut_into_windows(reading, data, trials, units, label, name)
+    if isinstance(reading, SignalFile):
+        _refuse_sweep_of_the_sample(reading, data, label)
+        if trials is not None and not reading.has_epochs:
+            refuse_other_sessions(trials, data)
+        own = reading.trials if reading.has_epochs else None
+        return cut_signal(reading, data, _in_order_of(own, trials), units, label, name)
+    if data.sample_rate and reading.bin_ms == 1000 / data.sample_rate:
+        if data.bin_ms is not None and abs(data.bin_ms / reading.bin_ms - 1) > SAME_BIN:
+            raise InputError(
+                f"data.sample_rate gives the counts of {reading.source} bins of {reading.bin_ms:g} ms, and "
+                f'data.bin_ms is {data.bin_ms:g}. Remove one. For a signal, set data.signal = "continuous".'
+            )
+        data = data.model_copy(update={"bin_ms": reading.bin_ms, "sample_rate": None})
     if reading.bin_ms != data.bin_ms:
         raise InputError(
             f"data.bin_ms: {reading.source} is already binned, so its bin cannot be swept. Give one."
@@ -98,16 +122,26 @@ def recording_of(
         # In a table of counts these keys describe the columns, and the reader has used them.
         data = data.model_copy(update={"columns": ColumnNames(), "time_unit": None, "sample_rate": None})
         reading = replace(reading, source=label)
-    return chosen_counts(replace(reading, session=name), data, _in_order_of(reading, trials), units)
+    own = reading.trials.table if reading.trials else None
+    return chosen_counts(replace(reading, session=name), data, _in_order_of(own, trials), units)
 
 
-def _in_order_of(recording: Recording, table: Table | None) -> Table | None:
-    """Return a trial table in the order of the trials of a table of counts, if both name them."""
+def _refuse_sweep_of_the_sample(file: SignalFile, data: Data, label: str) -> None:
+    """Raise `InputError` if `data.bin_ms` is all that gave an array's rate, and now has another value."""
+    if file.is_timed_by_bin and data.bin_ms != file.sample_ms:
+        raise InputError(
+            f"data.bin_ms: {label} is already binned, so its bin cannot be swept. Give one, or add "
+            "data.sample_rate."
+        )
+
+
+def _in_order_of(own: Table | None, table: Table | None) -> Table | None:
+    """Return a trial table in the order of the activity's `own` trials, if both name them."""
     column = table and find_name("trial", table.columns)
-    if table is None or not column or recording.trials is None:
+    if table is None or not column or own is None or "trial" not in own:
         return table
     rows = {as_name(cell): row for row, cell in enumerate(table[column])}
-    names = [as_name(cell) for cell in recording.trials.table["trial"]]
+    names = [as_name(cell) for cell in own["trial"]]
     if missing := [name for name in names if name not in rows]:
         raise InputError(
             f"data.trials: {table.label} lacks the trials {list_values(missing)}. Add their rows."

@@ -36,6 +36,11 @@ CODES = {
     "units_left_out": (
         "Units were left out of a population, because they were hardly recorded or lack a label."
     ),
+    "line_noise": "A signal has line noise at 50 or 60 Hz, with at least 2% of its variance.",
+    "oscillation": "A signal oscillates, which bends a fit of exponentials.",
+    "clipped": "A channel often lies at an end of its range. From 10% of its samples, the row is excluded.",
+    "flat_stretches": "A channel keeps one value for long stretches, which are taken for gaps.",
+    "events_at_start": "The events all lie at the very start of a signal, as if their unit were wrong.",
     "drift": "The rate changes strongly over the session.",
     "not_recorded": (
         "The row is excluded, since no trial lies within the time for which the unit was recorded."

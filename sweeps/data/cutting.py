@@ -10,7 +10,7 @@ from tausweep.sweeps.data.recorded import recorded_time_of, recorded_windows
 from tausweep.sweeps.data.recording import Recording, SpikeRecording, WholeSession
 from tausweep.sweeps.data.selection import chosen_units
 from tausweep.sweeps.data.session_gaps import SessionGaps
-from tausweep.sweeps.data.settings import Data
+from tausweep.sweeps.data.settings import BIN_IS_MISSING, Data
 from tausweep.sweeps.data.spikes import SpikeCounts
 
 SESSION_BIN_MS = 10.0
@@ -33,6 +33,8 @@ def cut_into_windows(
     `trials` and `units` are the tables that the spec names, and `label` names the file in messages.
     """
     file = spikes.file
+    if data.window_ms is not None and data.bin_ms is None:
+        raise InputError(f"data: {BIN_IS_MISSING}")
     chosen = chosen_units(
         file.units.distinct, file.unit_columns, units, data, label, file.other_names, file.name_parts
     )

@@ -16,10 +16,13 @@ from tausweep.sweeps.core.codec import digest
 from tausweep.sweeps.core.names import find_name
 from tausweep.sweeps.data.columns import Table
 from tausweep.sweeps.data.recording import Recording
+from tausweep.sweeps.data.signals.recording import SignalBins
 from tausweep.sweeps.data.source import Source
 from tausweep.sweeps.data.spans import Inferences, RecordedTime
 from tausweep.sweeps.data.spikes import SpikeCounts
 
+_SHARED = ("is_unbroken", "events", "frequencies_hz")
+"""Every fit sees these fields of a signal or of spectra."""
 _CELL_BYTES = 32
 """A number or a short text in a list takes about this much memory."""
 
@@ -88,6 +91,8 @@ class _Parts:
         self._each("name", rest.pop("units"))
         if isinstance(counts := rest.pop("counts"), SpikeCounts):
             self._split_spikes(counts)
+        elif isinstance(counts, SignalBins):
+            self._split_signal(counts)
         else:
             self._each("counts", counts)
         if "unit_lengths" in rest:
@@ -95,7 +100,21 @@ class _Parts:
         self._split_inferences(rest.pop("inferences"))
         if "recorded_time" in rest:
             self._split_recorded_time(rest.pop("recorded_time"))
-        self._share("recording", rest, "bin_ms", "pool", "trials", "by", "start_ms", "align")
+        self._share("recording", rest, "bin_ms", "pool", "trials", "by", "start_ms", "align", *_SHARED)
+
+    def _split_signal(self, bins: SignalBins) -> None:
+        rest = _fields(bins)
+        samples, bad = rest.pop("samples"), rest.pop("bad")
+        self._each(
+            "channels",
+            [
+                [(samples.identity(at), *term, bad[np.isin(bad[:, 2], (-1, at)), :2]) for at, *term in terms]
+                for terms in rest.pop("terms")
+            ],
+        )
+        self._share(
+            "signal", rest, "sample_ms", "bin_samples", "epochs", "firsts", "lengths", "looks_for_faults"
+        )
 
     def _split_spikes(self, counts: SpikeCounts) -> None:
         rest = _fields(counts)

@@ -316,7 +316,11 @@ def window_bins(source: Source, window_ms: float | None) -> int:
         raise InputError(
             f"params.window_ms needs counts, and {source.source} holds a finished curve. Remove it."
         )
-    bins = whole_bins(window_ms, source.bin_ms, "params.window_ms")
+    if source.content == "signal":  # Few sample rates make a round length a whole number of bins.
+        check_length(window_ms, "params.window_ms")
+        bins = bins_within(window_ms, source.bin_ms)
+    else:
+        bins = whole_bins(window_ms, source.bin_ms, "params.window_ms")
     if not 0 < bins <= source.longest_trial_bins:
         raise InputError(
             f"params.window_ms: {window_ms:g} ms does not fit the trials of {source.source}, "

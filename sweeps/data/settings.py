@@ -4,7 +4,7 @@ import os
 from collections.abc import Container
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_serializer, field_validator, model_validator
 
 from tausweep.sweeps.core.filters import Bounds, Condition, Filter, check_filter, conditions, is_condition
 from tausweep.sweeps.core.settings import Count, Number, OneOrMore, Positive, Settings, Switch, validate
@@ -33,11 +33,13 @@ MIN_BIN_MS = 0.025
 """This is one sample at 40 kHz. Anything shorter was meant as seconds."""
 BIN_IS_MISSING = "bin_ms is missing. Add the width of a bin, such as bin_ms = 2."
 _TABLE_KEYS = {"bin_ms", "trials", "trials_variable", "trial_number"}
+_SIGNAL_KEYS = {"signal", "reference", *SPIKE_KEYS} - {"columns"}
 _KEYS_BY_SOURCE = {
-    "path": {"variable", "layout", "axes", *SPIKE_KEYS, *_TABLE_KEYS, *_SELECTION_KEYS},
+    "path": {"variable", "layout", "axes", *SPIKE_KEYS, *_SIGNAL_KEYS, *_TABLE_KEYS, *_SELECTION_KEYS},
     "spikes": {"layout", "axes", *SPIKE_KEYS, *_TABLE_KEYS, *_SELECTION_KEYS},
-    "counts": {"axes", *_TABLE_KEYS, *_SELECTION_KEYS},
+    "counts": {"axes", *_SIGNAL_KEYS, *_TABLE_KEYS, *_SELECTION_KEYS},
     "autocovariance": set(),
+    "spectrum": {"units", "keep_units"},
     "synthetic": _SELECTION_KEYS,
     "synthetic_spikes": {"align", "bin_ms", *_SELECTION_KEYS},
     "synthetic_task": set(),
@@ -67,6 +69,15 @@ class AutocovarianceFile(Settings):
     mean: Number | None = None
     """This is the mean count in a bin. By default it is unknown, which will do for a continuous signal, but
     not for `abc` on counts.
+    """
+
+
+class SpectrumFile(Settings):
+    """Names power spectra that were computed elsewhere."""
+
+    path: str
+    """This text table has the column `frequency_hz`, and a column of power for each channel, which is a unit.
+    A glob is a session for each match.
     """
 
 
@@ -119,21 +130,25 @@ class EventEnd(Settings):
 class Data(Settings):
     """Says where the data come from, and which of their units, trials and times are used.
 
-    Give one source: `path`, `autocovariance`, one of the synthetic ones or, from Python, `counts` or
-    `spikes`. A trial table may also stand alone, for a kind that needs only behaviour.
+    Give one source: `path`, `autocovariance`, `spectrum`, one of the synthetic ones or, from Python,
+    `counts` or `spikes`. A trial table may also stand alone, for a kind that needs only behaviour.
     """
 
     path: str | None = None
-    """This file or folder holds the spikes or counts. A glob is a session for each match, and `{session}` and
-    `{unit}` are wildcards that name what they match. It counts from the spec's folder, or is an `s3://` or
-    `gs://` URI. Without it, another key must give the source.
+    """This file or folder holds the spikes, counts or signals. A glob is a session for each match, and
+    `{session}` and `{unit}` are wildcards that name what they match. It counts from the spec's folder, or is
+    an `s3://` or `gs://` URI. Without it, another key must give the source.
     """
     counts: Annotated[Any, Field(exclude=True)] = None
-    """From Python, an array of trials × bins, or of units × trials × bins, takes the place of `path`."""
+    """From Python, an array of trials × bins, or of units × trials × bins, takes the place of `path`. It may
+    hold a continuous signal, or be a `Raw` or `Epochs` of MNE.
+    """
     spikes: Annotated[Any, Field(exclude=True)] = None
     """From Python, a table of spikes or each unit's spike times take the place of `path`."""
     autocovariance: AutocovarianceFile | None = None
     """A curve that was computed elsewhere takes the place of `path`."""
+    spectrum: SpectrumFile | None = None
+    """Power spectra that were computed elsewhere take the place of `path`."""
     synthetic: Synthetic | None = None
     """Counts that are drawn with known timescales take the place of `path`."""
     synthetic_spikes: SyntheticSpikes | None = None
@@ -144,8 +159,8 @@ class Data(Settings):
     """Simulated channels that switch between On and Off phases take the place of `path`."""
     variable: str | None = None
     """This names the array, variable, dataset or sheet to read from a file that has several, with a dot
-    before a struct's field. In an NWB file it is the place of the units table, which by default is `/units`.
-    In a Phy folder it is the file of spike times.
+    before a struct's field. In an NWB file it is the place of the units table, which by default is `/units`,
+    or of a time series. In a Phy folder it is the file of spike times.
     """
     columns: ColumnNames = ColumnNames()
     """These are the spike table's own names for its columns, as in
@@ -158,6 +173,15 @@ class Data(Settings):
     axes: Annotated[list[Axis], OneOrMore] | None = None
     """These name the axes of an array of counts, or of a cell array of spike times, in order: `"unit"`,
     `"trial"` or `"time"`. Axes that share a name are combined. By default counts are units × trials × time.
+    """
+    signal: Literal["counts", "continuous"] | None = None
+    """`"continuous"` says that the values are a signal, such as LFP, EEG or fMRI, in which NaN is a gap and a
+    channel is a unit. `"counts"` says that they are not. By default the format decides, and an array is
+    continuous if it has negative or fractional values.
+    """
+    reference: Literal["bipolar", "csd"] | None = None
+    """`"bipolar"` fits the differences of a signal's neighbouring channels, and `"csd"` their second
+    differences, which are the current source density. By default each channel is fitted as it is.
     """
     trials: Any = None
     """This table has a row for each trial, with its events and conditions. It is a text, Excel, Parquet, NWB,
@@ -182,8 +206,8 @@ class Data(Settings):
     trials_time_unit: TimeUnit | None = None
     """This is the trial table's unit of time, if it differs. By default it is `time_unit`."""
     sample_rate: Positive | None = None
-    """Times in samples were taken at this rate, in Hz. By default it is the rate that the file gives, which
-    a calibrated rate may override by up to 0.1%.
+    """An array's samples, or times in samples, were taken at this rate, in Hz. By default it is the rate that
+    the file gives, which for spikes a calibrated rate may override by up to 0.1%.
     """
     check_time_unit: Switch = True
     """`false` turns off the checks that the times are plausible in their unit."""
@@ -199,8 +223,9 @@ class Data(Settings):
     all bins are kept.
     """
     bin_ms: Positive | None = None
-    """This is the width of a bin, in ms. Windows of spikes and arrays of counts both need it. A session that
-    stays whole has bins of 10 ms by default.
+    """This is the width of a bin, in ms. Windows of spikes need it, and so does an array without
+    `sample_rate`. A session of spikes that stays whole has bins of 10 ms by default. A signal has bins of one
+    sample by default, and is filtered before it is put in longer ones.
     """
     trial_number: str | None = None
     """This column orders the trials, and its gaps mark missing ones. By default none is taken to be
@@ -208,7 +233,8 @@ class Data(Settings):
     """
     infer_spans: Switch = True
     """`false` takes every unit as recorded throughout, unless the file says otherwise. No gap, dropout, short
-    trial or lost unit is then inferred from a silence, and none is warned of.
+    trial or lost unit is then inferred from a silence, and none is warned of. In a signal, neither clipping
+    nor flat stretches are then looked for.
     """
 
     thin: Annotated[Number, Field(gt=0, le=1)] = 1.0
@@ -230,6 +256,24 @@ class Data(Settings):
     then null.
     """
 
+    _guesses_signal: bool = PrivateAttr(False)
+
+    def guessing_signal(self) -> Self:
+        """Return the same keys for a kind that takes an array for a signal if it cannot be counts."""
+        guessing = self.model_copy()
+        guessing._guesses_signal = self.signal is None
+        return guessing
+
+    @property
+    def guesses_signal(self) -> bool:
+        """Whether an array is taken as continuous if it has negative or fractional values."""
+        return self._guesses_signal
+
+    @property
+    def says_signal(self) -> bool:
+        """Whether the spec says that the data are a continuous signal."""
+        return self.signal == "continuous" or self.reference is not None
+
     @property
     def sources(self) -> list[str]:
         """The keys that give a source, of which a valid table has one. `trials` is one only if alone."""
@@ -238,8 +282,9 @@ class Data(Settings):
 
     def paths(self) -> dict[str, str]:
         """Return each path of a file, folder or glob as it was written, by its dotted key within `data`."""
-        curve = self.autocovariance and self.autocovariance.path
-        given = {"path": self.path, "trials": self.trials, "units": self.units, "autocovariance.path": curve}
+        given = {"path": self.path, "trials": self.trials, "units": self.units}
+        given["autocovariance.path"] = self.autocovariance and self.autocovariance.path
+        given["spectrum.path"] = self.spectrum and self.spectrum.path
         return {key: value for key, value in given.items() if isinstance(value, str)}
 
     @field_validator("trials", "units", mode="before")
@@ -248,6 +293,13 @@ class Data(Settings):
         if isinstance(given, int | float | list):
             raise ValueError("give the path of a table. To choose rows, use keep_trials or keep_units.")
         return os.fspath(given) if isinstance(given, os.PathLike) else given
+
+    @field_validator("path", "signal", mode="before")
+    @classmethod
+    def _refuse_samples(cls, given: Any) -> Any:
+        if hasattr(given, "shape") or hasattr(given, "ch_names"):
+            raise ValueError("give an array, or an object of MNE, as data.counts.")
+        return given
 
     @field_serializer("trials", "units")
     def _name_table(self, table: Any) -> str | None:
@@ -320,8 +372,11 @@ class Data(Settings):
             raise ValueError(
                 f"bin_ms is in milliseconds. For {self.bin_ms:g} s, write {1000 * self.bin_ms:g}."
             )
-        if "bin_ms" in allowed and self.bin_ms is None and self.window_ms is not None:
+        may_give_its_bin = "signal" in allowed
+        if "bin_ms" in allowed and not may_give_its_bin and self.bin_ms is None and self.window_ms:
             raise ValueError(BIN_IS_MISSING)
+        if self.signal == "counts" and self.reference:
+            raise ValueError('reference applies to a continuous signal. Remove it, or signal = "counts".')
         start, stop = self.window_ms or (0, 1)
         if not isinstance(stop, EventEnd) and start >= stop:
             raise ValueError("window_ms must be [start, stop], with start before stop.")

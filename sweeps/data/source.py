@@ -7,9 +7,9 @@ from tausweep.sweeps.core.notices import Notice
 if TYPE_CHECKING:
     from tausweep.sweeps.data.recording import Autocovariance, Recording
 
-Content = Literal["spike_times", "session", "counts", "curve", "behaviour"]
-"""A source holds sorted spikes in windows, those of a whole session, binned values, a finished
-autocovariance, or a trial table alone.
+Content = Literal["spike_times", "session", "counts", "signal", "curve", "spectrum", "behaviour"]
+"""A source holds sorted spikes in windows, those of a whole session, binned counts, continuous signals
+with NaN in their gaps, a finished autocovariance, finished spectra, or a trial table alone.
 """
 
 

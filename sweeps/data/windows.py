@@ -146,16 +146,33 @@ def around_events(spikes: SpikesInSeconds, data: Data, given: Table | None, labe
             f"data.align is missing. Name the event of {table.label} that window_ms counts from: "
             f"{', '.join(table.columns)}."
         )
+    ordered, ticks = in_order_of_events(table, data), table_ticks(spikes, data, table, is_own=given is None)
+    windows = windows_at_events(ordered, ticks, data)
+    check_windows(*windows.edges, spikes.trains.times, data, table.label)
+    return replace(windows, trains=spikes.trains)
+
+
+def in_order_of_events(table: Table, data: Data) -> Table:
+    """Return a trial table in the order of `data.trial_number`, or else in that of `data.align`."""
     if data.trial_number:
-        order = np.argsort(trial_numbers(table, data.trial_number))
-    else:  # A trial without the event stays behind the row above it.
-        events = event_column(table, data.align, "data.align", on_one_clock=True)
-        above = np.maximum.accumulate(np.where(np.isnan(events), 0, np.arange(len(events))))
-        order = np.argsort(np.nan_to_num(events[above], nan=-np.inf), kind="stable")
-    ticks = table_ticks(spikes, data, table, is_own=given is None)
-    windows = _windows_from_table(spikes.trains, table.take(order), ticks, data, on_one_clock=True)
-    begins, ends = windows.edges
-    check_windows(begins, ends, spikes.trains.times, data, table.label)
+        return table.take(np.argsort(trial_numbers(table, data.trial_number)))
+    assert data.align is not None
+    events = event_column(table, data.align, "data.align", on_one_clock=True)
+    # A trial without the event stays behind the row above it.
+    above = np.maximum.accumulate(np.where(np.isnan(events), 0, np.arange(len(events))))
+    return table.take(np.argsort(np.nan_to_num(events[above], nan=-np.inf), kind="stable"))
+
+
+def windows_at_events(
+    table: Table, ticks: float, data: Data, reach: tuple[float, float] | None = None
+) -> Windows:
+    """Lay windows without trains in an ordered table, of whose times `ticks` make a second.
+
+    A window that does not lie within the seconds `reach` is dropped.
+    """
+    no_trains = Trains(np.empty(0), np.zeros(1, np.int64))
+    windows = _windows_from_table(no_trains, table, ticks, data, on_one_clock=True, reach=reach)
+    begins = windows.edges[0]
     if repeated := len(begins) - len(np.unique(begins)):
         text = f"{repeated:,} trials have the {data.align} of another: look for repeated rows"
         return replace(windows, warnings=(*windows.warnings, Notice("repeated_trials", text)))
@@ -163,7 +180,13 @@ def around_events(spikes: SpikesInSeconds, data: Data, given: Table | None, labe
 
 
 def _windows_from_table(
-    trains: Trains, table: Table, ticks: float, data: Data, *, on_one_clock: bool
+    trains: Trains,
+    table: Table,
+    ticks: float,
+    data: Data,
+    *,
+    on_one_clock: bool,
+    reach: tuple[float, float] | None = None,
 ) -> Windows:
     """Lay a window in each trial of an ordered table that is kept, and has the events that it needs."""
     assert data.window_ms is not None
@@ -187,6 +210,16 @@ def _windows_from_table(
         choice.drop(lengths < 1, f"{stop.event} comes before the first bin ends", "data.window_ms")
     else:
         lengths = np.full(len(table), max(1.0, whole_bins(stop - start_ms, data.bin_ms, "data.window_ms")))
+    if reach:
+        begins = events + start_ms / 1000
+        beyond = (begins < reach[0]) | (begins + lengths * data.bin_ms / 1000 > reach[1])
+        if np.mean(beyond[choice.kept]) > 0.9 and data.check_time_unit:
+            raise InputError(
+                f"data.align: the windows at {data.align} begin from {begins[choice.kept].min():,.6g} to "
+                f"{begins[choice.kept].max():,.6g} s, and the recording runs from {reach[0]:,.1f} to "
+                f"{reach[1]:,.1f} s. Check data.window_ms, and the unit and the origin of the events."
+            )
+        choice.drop(beyond, "the window reaches beyond the recording", "data.window_ms")
     kept = np.flatnonzero(choice.kept)
     trials = Trials(table, trial_numbers(table, data.trial_number), kept, ticks, on_one_clock=on_one_clock)
     lengths = np.minimum(lengths[kept], 2 * MAX_BINS).astype(np.int64)

@@ -94,6 +94,13 @@ class DataKind(Kind[P]):
         """Return what to fit in a session. Raise `InputError` if `params` cannot apply to it at all."""
         return unit_sets_of(data)
 
+    def guesses_signal(self, params: P) -> bool:
+        """Say whether an array that cannot be counts is given to it as a "signal", where the spec is silent.
+
+        By default that is so if it reads signals. Any other kind gets such an array as "counts".
+        """
+        return "signal" in self.reads
+
     def unit_columns_read(self, params: P) -> Sequence[str] | None:
         """Return the columns of the unit table that a plan reads, or None if it may read all of its session.
 

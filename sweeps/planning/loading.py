@@ -18,7 +18,13 @@ HELD_SESSIONS = 8
 HELD_BYTES = 500 * 2**20
 """Up to these limits, sessions are held after use, for points that differ only in `[params]`."""
 OPENING_SECONDS = 0.5
-_NOT_SETTINGS = {"path": True, "trials": True, "units": True, "autocovariance": {"path"}}
+_NOT_SETTINGS = {
+    "path": True,
+    "trials": True,
+    "units": True,
+    "autocovariance": {"path"},
+    "spectrum": {"path"},
+}
 
 
 @dataclass(frozen=True)
@@ -69,7 +75,7 @@ class Loader:
         sessions = self.sessions(data, repeat)
         draw = repeat if data.sources[0].startswith("synthetic") or data.thin < 1 else 0
         dumped: Mapping[str, Any] = data.model_dump(mode="json", exclude=_NOT_SETTINGS)  # type: ignore[arg-type]
-        settings = digest(dumped, self._seed, draw)
+        settings = digest(dumped, data.guesses_signal, self._seed, draw)
         name = digest(settings, data.paths())
         for number in range(len(sessions)) if numbers is None else numbers:
             opening = self._recent.pop((name, number), None)

@@ -14,6 +14,7 @@ from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.core.settings import Settings
 from tausweep.sweeps.data.cutting import window_is_missing
 from tausweep.sweeps.data.recording import Autocovariance, Recording
+from tausweep.sweeps.data.signals.recording import SignalRecording
 from tausweep.sweeps.data.source import Content, Source
 from tausweep.sweeps.data.unit_sets import UnitSet
 from tausweep.sweeps.kinds.contract import DataKind
@@ -23,6 +24,11 @@ from tausweep.sweeps.planning.loading import Opened
 _REFUSALS: dict[Content, tuple[str, str]] = {
     "behaviour": ("data", "needs activity beside the trials. Add data.path."),
     "curve": ("data.autocovariance", "needs trials. Give spikes or counts."),
+    "spectrum": ("data.spectrum", 'does not read spectra. Use kind = "decay" with methods = ["knee"].'),
+    "signal": (
+        "data",
+        "does not read continuous signals. Give spikes or counts, or use decay, abc or ongoing.",
+    ),
     "counts": ("data", "does not read binned counts. Give spike times."),
     "spike_times": ("data", "does not read spike times. Give binned counts."),
 }
@@ -103,7 +109,21 @@ def unit_sets_in(kind: DataKind[Any], params: Settings, opened: Opened) -> list[
     if source.content not in kind.reads:
         field, lack = _REFUSALS[source.content]
         raise InputError(f'{field}: kind = "{kind.name}" {lack}')
+    if isinstance(source, SignalRecording) and source.is_unbroken and "session" not in kind.reads:
+        _refuse_choice_of_trials(source)
     return kind.unit_sets(params, opened.data)
+
+
+def _refuse_choice_of_trials(signal: SignalRecording) -> None:
+    """Raise `InputError` if the spec chooses among the events of a run that is fitted as a whole."""
+    if signal.events is None or (trials := signal.trials) is None:
+        return
+    if signal.by or len(trials.kept) < len(trials.table):
+        raise InputError(
+            f"data.{'by' if signal.by else 'keep_trials'} chooses trials, and {signal.source} is read as one "
+            f"unbroken run. Add data.window_ms, and one of these as data.align: "
+            f"{', '.join(trials.table.columns)}."
+        )
 
 
 def plain_fields(unit_set: UnitSet) -> dict[str, Any]:

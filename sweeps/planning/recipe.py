@@ -20,7 +20,7 @@ from tausweep.sweeps.planning.measure.kind import MeasuredModel, Measurement
 from tausweep.sweeps.planning.points import Point, at_grid_point, path_of, settled
 from tausweep.sweeps.planning.spec import Spec, with_value
 
-_SOURCES = ("data.synthetic", "data.autocovariance")
+_SOURCES = ("data.synthetic", "data.autocovariance", "data.spectrum")
 """A table in the grid adds to these tables of the spec. Any other table is one value, and is
 replaced whole.
 """
@@ -77,7 +77,8 @@ class Recipe:
             tables = with_value(tables, path_of(key), value)
         params = validate(self.kind.params, tables["params"], "params", self.library)
         if isinstance(self.kind, DataKind):
-            return Point(values, params, validate(Data, tables["data"], "data"))
+            data = validate(Data, tables["data"], "data")
+            return Point(values, params, data.guessing_signal() if self.kind.guesses_signal(params) else data)
         if tables["data"]:
             raise InputError(f'data: kind = "{self.kind.name}" reads no data. Remove [data].')
         if isinstance(self.kind, MeasuredModel):

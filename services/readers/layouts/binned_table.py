@@ -84,7 +84,9 @@ def from_sheet(sheet: Sheet, label: str, data: Data) -> Recording:
         )
     counts = np.full(shape, np.nan)
     counts[unit_places, trials[:, None], bins] = sheet.values[:, columns]
-    order = sorted(range(len(counts)), key=lambda place: natural_order(unit_names[place]))
+    order = list(range(len(counts)))
+    if not data.says_signal:  # The order of a signal's channels says which are neighbours.
+        order.sort(key=lambda place: natural_order(unit_names[place]))
     counts, unit_names = counts[order], [unit_names[place] for place in order]
     unit_columns = {name: [cells[place] for place in order] for name, cells in labels["unit"].items()}
     if "trial" not in keys:

@@ -36,7 +36,7 @@ LAYOUTS = (
 
 def has_row_per_spike(data: Data, has_time: bool, has_unit: bool, width: int) -> bool:
     """Say whether the spec or a header leaves no doubt that each row of a table is one spike."""
-    if data.layout:
+    if data.layout or data.says_signal:
         return data.layout == "times"
     if width == 1 or (data.time_unit is None and not has_unit):
         return width == 1 and (has_time or has_unit or data.sets("columns"))
@@ -47,7 +47,7 @@ def from_sheet(sheet: Sheet, label: str, data: Data) -> SpikeFile | Recording:
     """Return the spikes or counts of a sheet, or raise an `InputError` that gives the key which reads it."""
     if not np.isfinite(sheet.values).any():
         raise InputError(f"{label} holds no spikes. Check the file.")
-    layout = data.layout or _evident_layout(sheet, data, label)
+    layout = "binned" if data.says_signal else data.layout or _evident_layout(sheet, data, label)
     if layout == "binned":
         return binned_table.from_sheet(sheet, label, data)
     if layout == "column_per_unit":

@@ -44,6 +44,14 @@ class Unbroken(Recording):
         )
 
 
+def axes_of(given: Any, data: Data) -> Sequence[str] | None:
+    """Return `data.axes`. A vector that is said to be a signal needs none, since it can only be time."""
+    is_vector = sum(size > 1 for size in getattr(given, "shape", ())) == 1
+    return (
+        ["time"] if data.axes is None and is_vector and (data.says_signal or data.sample_rate) else data.axes
+    )
+
+
 def as_recording(
     given: Any, label: str, path: Path | None, bin_ms: float | None, axes: Sequence[str] | None = None
 ) -> Recording:

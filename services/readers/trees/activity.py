@@ -9,7 +9,7 @@ from tausweep.kernels.arrays import Array
 from tausweep.services.readers.cells import as_printed_decimals, as_times, concatenate_trains, names_of
 from tausweep.services.readers.layouts import choice
 from tausweep.services.readers.layouts.ambiguity import Ambiguous
-from tausweep.services.readers.layouts.counts import as_recording
+from tausweep.services.readers.layouts.counts import as_recording, axes_of
 from tausweep.services.readers.layouts.sheets import Sheet, are_labels, rises, without_padding
 from tausweep.services.readers.layouts.trains import from_list, from_places
 from tausweep.services.readers.spike_table import from_columns, likely_column
@@ -48,8 +48,9 @@ def from_node(node: Node, label: str, data: Data) -> SpikeFile | Recording:
     if value.dtype.names:
         return from_columns(value.dtype.names, lambda name: value[name].ravel(), data.columns, label)
     says_spikes = data.layout or data.time_unit or data.sets("columns")
-    if data.layout == "binned" or not (says_spikes or (node.first and is_vector(value) and not data.axes)):
-        return as_recording(value, label, None, data.bin_ms, data.axes)
+    is_matlab_train = node.first and is_vector(value) and not data.axes
+    if data.layout == "binned" or data.says_signal or not (says_spikes or is_matlab_train):
+        return as_recording(value, label, None, data.bin_ms, axes_of(value, data))
     if not is_numbers(value):
         raise InputError(f"{label} holds {value.dtype.name} values. Give spike times as plain numbers.")
     return _from_matrix(node, label, data) if is_matrix(value) else _from_vector(node, label, data)
