@@ -16,6 +16,8 @@ METHODS = {
     "direct": "direct:Direct",
     "multistep": "multistep:Multistep",
     "autocorrelogram": "autocorrelogram:Autocorrelogram",
+    "sttc": "sttc:Sttc",
+    "mixture": "mixture:Mixture",
 }
 """Each method's class, as "module:class" within this package."""
 

@@ -7,6 +7,7 @@ from tausweep.kernels.correlation.resampled import resampled_curves
 from tausweep.kernels.correlation.shapes import DecayShape, shared_shape
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.settings import Settings, Switch
+from tausweep.sweeps.core.tables import Rows, estimate_columns, estimates
 from tausweep.sweeps.kinds.decay.lags import Lags
 from tausweep.sweeps.kinds.decay.methods.base import Measured
 from tausweep.sweeps.kinds.decay.methods.exponential import AdaptiveMethod
@@ -21,10 +22,15 @@ class MultistepOptions(Settings):
 
 
 class Multistep(AdaptiveMethod[MultistepOptions]):
-    """Fits the slope of a count on the count one lag earlier, taken over all trials together."""
+    """Fits the slope of a count on the count one lag earlier, taken over all trials together.
+
+    It also gives the branching ratio m = exp(−Δ/τ), for bins of width Δ. In a branching process, that is the
+    mean number of spikes that each spike causes in the next bin.
+    """
 
     name = "multistep"
     options_type = MultistepOptions
+    columns = (*AdaptiveMethod.columns, *estimates("branching_ratio"))
 
     def curves(self, key: Key, windows: Windows, lags: Lags) -> Measured:
         moments = across.regression_moments(windows.residuals - windows.residuals.mean(), lags.count)
@@ -36,3 +42,13 @@ class Multistep(AdaptiveMethod[MultistepOptions]):
 
     def shape(self, lags: Lags, first: int) -> DecayShape:
         return shared_shape(lags.bins, lags.count, first, offset=self.options.offset)
+
+    def estimate(self, lags: Lags, curves: Measured) -> Rows:
+        rows = super().estimate(lags, curves)
+        (row,) = rows["results"]
+        taus_ms = np.array([row["tau1_ms"], row["tau1_ms_lo"], row["tau1_ms_hi"]], float)
+        with np.errstate(divide="ignore"):  # A τ of 0 has a ratio of 0.
+            ratios = estimate_columns("branching_ratio", np.exp(-lags.bin_ms / taus_ms))
+        if row["tau1_ms"] is None:
+            ratios["branching_ratio"] = None
+        return rows | {"results": [row | ratios]}
