@@ -23,13 +23,16 @@ def clearing_up_after(folder: str) -> Iterator[None]:
     Ray's processes are those children of this one whose command line names `folder`, and their descendants.
     """
     command = [sys.executable, "-P", __file__, str(os.getpid()), folder]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True):
-        yield
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as janitor:
+        try:
+            yield
+        finally:
+            janitor.communicate(b"\n")  # Closing the pipe is not enough if a fork of this process holds it.
 
 
 def _watch_then_clear_up(owner: int, folder: str) -> None:
-    """Note Ray's processes until standard input closes. Then kill them, and delete `folder`."""
-    pipe = threading.Thread(target=sys.stdin.read)
+    """Note Ray's processes until standard input gives a line or ends. Then kill them, and delete `folder`."""
+    pipe = threading.Thread(target=sys.stdin.readline)
     pipe.start()
     found: set[psutil.Process] = set()
     while pipe.is_alive():

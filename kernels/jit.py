@@ -1,13 +1,21 @@
 """Define the three decorators that compile kernels with numba.
 
-numba's cache does not notice a change to a compiled function in another file, and then returns old results.
+The cache does not notice a change to a compiled function in another file, and then returns old results.
 So a compiled function calls only compiled functions of its own file.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 from numba import njit
 
-compiled = njit(cache=True, fastmath=True, error_model="numpy")
-"""Use this for a function that Python calls. Its machine code is cached on disk."""
+from tausweep.kernels.compile_cache import with_shared_cache
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Use this for a function that Python calls. Its machine code is cached on disk."""
+    return with_shared_cache(njit(fastmath=True, error_model="numpy")(function))
+
 
 helper = njit(
     fastmath=True, error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True

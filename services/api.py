@@ -40,8 +40,9 @@ def run(
     out : str or path, optional
         The run's folder, or an s3:// or gs:// URI. Without one the run is held in memory, and cannot resume.
     workers : int, optional
-        The number of Ray actors, each of which uses one core. By default there is one for each core. With 0
-        the sweep runs in this process, and Ray is not started.
+        The number of Ray actors, each of which uses one core. With 0 the sweep runs in this process. By
+        default it begins there, and an actor for each core takes over if there is enough work. Your own code
+        always gets actors by default. A Ray that was started waits for half an hour for the next run.
     address : str, optional
         The HOST:PORT of a running Ray cluster, to use in place of a private Ray on this machine.
     progress : bool, default False
@@ -109,6 +110,7 @@ def run(
         debug=debug,
         extend=extend,
         reuse=reuse,
+        keep_ray=True,
     )
     if report and out is not None:
         report_if_possible(done)

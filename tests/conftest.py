@@ -9,6 +9,7 @@ from hypothesis import settings
 
 import naive
 import servers
+from tausweep.cluster.private_ray import end_kept_ray
 from tausweep.services.store import stores
 from tausweep.services.store.journal import Journal
 
@@ -50,6 +51,12 @@ def _no_reports(request, monkeypatch):
     if not request.node.get_closest_marker("reports"):
         for module in "api", "cli.display":
             monkeypatch.setattr(f"tausweep.services.{module}.report_if_possible", lambda _: None)
+
+
+@pytest.fixture(autouse=True)
+def _no_ray_left():
+    yield
+    end_kept_ray()
 
 
 @pytest.fixture

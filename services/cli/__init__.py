@@ -6,6 +6,8 @@ command's docstring is its `--help`. Each command imports what it needs only whe
 quick. They print through `services.terminal`, and never with `print`.
 """
 
+import atexit
+import gc
 from collections.abc import Sequence
 
 from cyclopts import CycloptsError
@@ -25,4 +27,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except CycloptsError as error:
             raise InputError(str(error)) from None
 
+    if arguments is None:
+        _collect_rarely()
     return exit_status(command)
+
+
+def _collect_rarely() -> None:
+    """Look for garbage seldom, and not at the exit. Searching the libraries' objects is slow."""
+    gc.set_threshold(200_000, 5, 10)
+    atexit.register(gc.freeze)

@@ -31,7 +31,8 @@ def run(
     Args:
         spec: Run this TOML spec.
         out: Keep the run in this folder, or s3:// or gs:// URI. The default is runs/<the spec's name>.
-        workers: Use this many Ray actors. The default is one for each core, and 0 runs without Ray.
+        workers: Use this many Ray actors, or 0 to run without Ray. By default a small run does without, and
+            a larger one, or one of your own code, gets an actor for each core.
         address: Use the running Ray cluster at this HOST:PORT, instead of a private one.
         extend: Bring the run up to a larger spec, and compute only what is new.
         reuse: Take every case that this other run has already computed.

@@ -35,8 +35,8 @@ CALLS_PER_SECOND = 250
 """On a large pool batches grow further, to keep the number of calls a second below this."""
 LONG_BATCH_SECONDS = 8
 """A worker is sent its next batch ahead of time only if batches are shorter than this."""
-NODE_SECONDS = 60
-"""This much work makes one more core worth starting a machine for."""
+PACE_SECONDS = 3
+"""Until the workers have been busy for this long, their pace says more about start-up than about the work."""
 REVIEW_SECONDS = 0.25
 """Progress is reported, and the pool resized, this often."""
 SPREAD_LAST = 8
@@ -115,7 +115,7 @@ class Coordinator:
                 self._busy_seconds += min(now - reviewed, 1) * min(len(self._in_flight), self._workers.size)
                 reviewed, progress = now, self._progress()
                 watch(progress)
-                self._workers.resize(*self._workers_wanted(progress))
+                self._workers.resize(*self._work_left(progress))
             if self._open:
                 is_hurried = self._could_open and self._has_room()
                 for ticket, result in self._workers.collect(timeout=0 if is_hurried else REVIEW_SECONDS):
@@ -129,20 +129,18 @@ class Coordinator:
     def _batch_seconds(self) -> float:
         return max(BATCH_SECONDS, self._workers.size / CALLS_PER_SECOND)
 
-    def _workers_wanted(self, progress: Progress) -> tuple[int, int]:
-        """Return how many workers have something to do, and how many for long enough to start machines for.
+    def _work_left(self, progress: Progress) -> tuple[int, float]:
+        """Return how many workers have something to do, and how many seconds it would all take one of them.
 
         The workers' time so far gives the pace, once some cases are done.
         """
         useful = self._unopened + len(self._queue) + sum(map(len, self._in_flight.values()))
-        done, expected = progress.cases - self._first, self._tally.seconds_each
-        seconds_per_case = (
-            self._busy_seconds / done
-            if done >= 1
-            else max(0 if math.isnan(expected) else expected, self._busy_seconds / max(self._open_cases, 1))
-        )
-        seconds_left = max(progress.total - progress.cases, 0) * seconds_per_case
-        return useful, min(useful, math.ceil(seconds_left / NODE_SECONDS))
+        done, seconds_per_case = progress.cases - self._first, self._tally.seconds_each
+        if math.isnan(seconds_per_case) or self._busy_seconds >= PACE_SECONDS:
+            expected = 0 if math.isnan(seconds_per_case) else seconds_per_case
+            at_least = self._busy_seconds / max(self._open_cases, 1)
+            seconds_per_case = self._busy_seconds / done if done >= 1 else max(expected, at_least)
+        return useful, max(progress.total - progress.cases, 0) * seconds_per_case
 
     def _open_work(self) -> None:
         """Start further work, until the queue holds enough or the stage has none to give yet."""

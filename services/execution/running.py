@@ -8,9 +8,8 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 
-from threadpoolctl import threadpool_limits
-
 from tausweep.services.execution.coordinator import Coordinator, Progress
+from tausweep.services.execution.deferring import Deferred, InProcessFirst
 from tausweep.services.execution.mending import continuing, edited_code
 from tausweep.services.execution.preparing import PreparedSweep
 from tausweep.services.execution.progress import describe_cost, progress_display
@@ -23,12 +22,8 @@ from tausweep.services.execution.resuming import (
     require_same_code,
 )
 from tausweep.services.execution.reusing import borrow, load_results
-from tausweep.services.execution.sizing import check_worker_count, expected_workers
-from tausweep.services.execution.workers import (
-    Deferred,
-    Workers,
-    start_workers,
-)
+from tausweep.services.execution.sizing import check_worker_count, expected_workers, may_begin_in_process
+from tausweep.services.execution.workers import Workers, start_workers
 from tausweep.services.spec_paths import with_home
 from tausweep.services.store.cache import ResultCache
 from tausweep.services.store.folder import JOURNAL, RunFolder, is_uri
@@ -43,6 +38,7 @@ from tausweep.sweeps.core.failures import raising_failures
 from tausweep.sweeps.core.manifest import Manifest
 from tausweep.sweeps.core.snapshot import Luggage
 from tausweep.sweeps.core.sources import MAX_DATA_BYTES
+from tausweep.sweeps.core.threads import one_thread
 from tausweep.sweeps.core.usercode import LiveCode
 from tausweep.sweeps.planning.agenda import agenda_for
 from tausweep.sweeps.planning.cases import Display
@@ -61,8 +57,9 @@ def execute(
     debug: bool = False,
     extend: bool = False,
     reuse: RunLike | None = None,
+    keep_ray: bool = False,
 ) -> Run:
-    """Run, resume or extend a sweep. `tausweep.run` explains the options."""
+    """Run, resume or extend a sweep. `tausweep.run` explains the options, and `start_workers` the last."""
     may_mend = retry_failed  # --debug retries too, but does not ask for that with changed code.
     if debug:
         if workers or address:
@@ -90,11 +87,16 @@ def execute(
         why_not_reused = borrow(cache, reuse, prepared) if reuse is not None else ""
         if folder:
             stack.enter_context(folder.write_lock())
-        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(one_thread())
         stack.enter_context(raising_failures(debug))
         luggage = [Shared(Luggage(snapshot), snapshot.home) for snapshot in prepared.library.snapshots]
-        pool = stack.enter_context(closing(Deferred(start_workers(workers, address, resources, luggage))))
+        asked = start_workers(workers, address, resources, luggage, keep_ray)
         cores = expected_workers(workers, address, resources)
+        pool = stack.enter_context(
+            InProcessFirst(start_workers(0), asked, cores or 1)
+            if may_begin_in_process(workers, address, prepared)
+            else Deferred(asked)
+        )
         execution = Execution(prepared, cache, pool, cores, progress, pool.close)
         if why_not_reused:
             execution.say(why_not_reused)

@@ -3,7 +3,7 @@
 import gc
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
@@ -27,6 +27,9 @@ from tausweep.sweeps.core.threads import borrowing_process, dedicate_process, te
 if TYPE_CHECKING:
     from tausweep.cluster.pool import ActorPool
 
+NODE_SECONDS = 60
+"""This much work makes one more core worth starting a machine for."""
+
 
 class Workers(Protocol):
     """Takes batches of tasks from the coordinator, and gives back their outcomes in any order."""
@@ -38,8 +41,8 @@ class Workers(Protocol):
     def has_room(self, backlog: int) -> bool:
         """Say whether to submit a batch now, with `backlog` tasks waiting."""
 
-    def resize(self, useful: int, worth_a_node: int) -> None:
-        """Take note of how many workers the run could use. `ActorPool.resize` explains the two numbers."""
+    def resize(self, useful: int, seconds_left: float) -> None:
+        """Take note that `useful` workers could be kept busy, and that one would need `seconds_left`."""
 
     def submit(self, ticket: int, tasks: Sequence[Task[Any]]) -> None:
         """Take a batch of tasks, which `collect` will return under `ticket`."""
@@ -59,7 +62,7 @@ class InProcess:
     def has_room(self, backlog: int) -> bool:
         return not self._waiting
 
-    def resize(self, useful: int, worth_a_node: int) -> None:
+    def resize(self, useful: int, seconds_left: float) -> None:
         pass
 
     def submit(self, ticket: int, tasks: Sequence[Task[Any]]) -> None:
@@ -84,8 +87,8 @@ class OnActors:
     def size(self) -> int:
         return max(self._pool.size, 1)
 
-    def resize(self, useful: int, worth_a_node: int) -> None:
-        self._pool.resize(useful, worth_a_node)
+    def resize(self, useful: int, seconds_left: float) -> None:
+        self._pool.resize(useful, min(useful, math.ceil(seconds_left / NODE_SECONDS)))
 
     def has_room(self, backlog: int) -> bool:
         # The last few tasks wait here, so that none sits behind a slow one while another actor idles.
@@ -108,40 +111,6 @@ class OnActors:
         return self._pool.collect(timeout)
 
 
-class Deferred:
-    """Implements `Workers` by entering `others` when the first task comes, which may be never."""
-
-    def __init__(self, others: AbstractContextManager[Workers]) -> None:
-        self._others, self._stack = others, ExitStack()
-        self._started: Workers | None = None
-
-    def close(self) -> None:
-        """End the workers, if they were started."""
-        self._stack.close()
-
-    @property
-    def size(self) -> int:
-        return self._started.size if self._started else 1
-
-    @property
-    def _workers(self) -> Workers:
-        self._started = self._started or self._stack.enter_context(self._others)
-        return self._started
-
-    def has_room(self, backlog: int) -> bool:
-        return self._workers.has_room(backlog)
-
-    def resize(self, useful: int, worth_a_node: int) -> None:
-        if self._started:
-            self._started.resize(useful, worth_a_node)
-
-    def submit(self, ticket: int, tasks: Sequence[Task[Any]]) -> None:
-        self._workers.submit(ticket, tasks)
-
-    def collect(self, timeout: float) -> list[tuple[int, list[Outcome] | LostCall]]:
-        return self._workers.collect(timeout)
-
-
 @contextmanager
 def collecting_rarely() -> Iterator[None]:
     """Look for garbage less often, since that is slow when many plans are open."""
@@ -159,11 +128,13 @@ def start_workers(
     address: str | None = None,
     resources: Resources = DEFAULT_RESOURCES,
     luggage: Sequence[Shared[Any]] = (),
+    keep_ray: bool = False,
 ) -> Iterator[Workers]:
     """Give `count` workers for the length of the block, on the Ray at `address` or on a private one.
 
     With 0 the tasks run in this process, and with None there are as many workers as have room for their
-    `resources`. `luggage` is sent to each node, unless the Ray is a private one on this machine.
+    `resources`. `luggage` is sent to each node, unless the Ray is a private one on this machine. With
+    `keep_ray`, a private Ray stays for this process's next run, though its workers do not.
     """
     if count == 0:
         with borrowing_process(resources.cpus), _first_gpus(math.ceil(resources.gpus)):
@@ -174,7 +145,7 @@ def start_workers(
         return
     demand = demand_of(resources)
     cpus, memory, gpus = demand.supply_for(0 if address else count or default_workers(resources))
-    with connect(address, cpus, memory=memory, gpus=gpus) as private:
+    with connect(address, cpus, memory=memory, gpus=gpus, keep=keep_ray) as private:
         from tausweep.cluster.pool import ActorPool
 
         pool = ActorPool(count, demand, partial(_set_up_actor, resources.cpus), private)

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -21,6 +22,12 @@ from tausweep.sweeps.kinds.catalogue import figures_of
 logger = logging.getLogger(__name__)
 
 DPI = 130
+_SAVING: Any = {
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,10 @@ def draw_all(view: View) -> Iterator[DrawnFigure]:
 def figure_bytes(figure: Figure, kind: str) -> bytes:
     """Return the content of a "png", "pdf" or "svg" file of a figure. In the last two, text can be edited."""
     stream = io.BytesIO()
-    with warnings.catch_warnings(), matplotlib.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
+    with warnings.catch_warnings(), matplotlib.rc_context(_SAVING):
         warnings.simplefilter("ignore", UserWarning)  # A glyph that the font lacks, or a crowded layout.
+        if engine := figure.get_layout_engine():  # Left to `savefig`, this would cost a whole drawing more.
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(stream, format=kind, dpi=DPI if kind == "png" else 300)
     return stream.getvalue()

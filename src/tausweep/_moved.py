@@ -368,6 +368,8 @@ MOVED = {
     "services.summary:state_of": "services.report.summary:describe_state",
     "services.summary:row_list": "services.report.summary:format_row_numbers",
     "services.execution.workers:Fleeting": "services.execution.batches:Fleeting",
+    "services.execution.workers:Deferred": "services.execution.deferring:Deferred",
+    "services.execution.coordinator:NODE_SECONDS": "services.execution.workers:NODE_SECONDS",
     "services.workers": "services.execution.workers",
     "services.workers:execute": "services.execution.batches:run_tasks",
     "services.workers:check_count": "services.execution.sizing:check_worker_count",

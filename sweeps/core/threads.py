@@ -27,6 +27,11 @@ def all_threads() -> AbstractContextManager[Any]:
     return _widen()
 
 
+def one_thread() -> AbstractContextManager[Any]:
+    """Hold the numerical libraries to one thread, from now until the context that is returned ends."""
+    return _thread_pools().limit(limits=1)
+
+
 def dedicate_process(cpus: int) -> None:
     """Give `cpus` threads to a new process that does nothing but run tasks. numba must not be running yet."""
     global _widen, _cpus

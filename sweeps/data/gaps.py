@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # It loads each of its parts on first use.
 
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.sweeps.data.intervals import NO_TIME, recorded_intervals, shrunk, union
@@ -118,7 +118,7 @@ class _Silences:
             return (begins - first * period).max(), (ends - last * period).min()
 
         guess, reach = (ends[-1] - ends[0]) / last[-1], rough / last[-1]
-        best = optimize.minimize_scalar(
+        best = scipy.optimize.minimize_scalar(
             lambda change: np.subtract(*edges(guess + change * reach)), bounds=(-1, 1), method="bounded"
         )
         period, mean = guess + best.x * reach, self.ordinary.mean()
@@ -170,7 +170,7 @@ def _lengths_that_stand_apart(intervals: Floats) -> list[float]:
     found = lengths[(lengths > 3 * before) & (in_means > 30)].tolist()
     below, above = places - ordered.searchsorted(lengths / 2), ordered.searchsorted(2 * lengths) - places
     dips = np.flatnonzero((4 * below <= above) & (in_means > 5) & (lengths > before))
-    dips = dips[special.bdtr(below[dips], (below + above)[dips], 1 / 3) < 1e-4]
+    dips = dips[scipy.special.bdtr(below[dips], (below + above)[dips], 1 / 3) < 1e-4]
     if len(dips):
         found.append(float(lengths[dips[np.argmin(before[dips] / lengths[dips])]]))
     return sorted(set(found))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy  # It loads each of its parts on first use.
 
 from tausweep.kernels.arrays import Floats
 
@@ -66,7 +66,7 @@ def _hole_width(times: Floats, period: float) -> float:
         return 0.0
     steps = round(period * STEPS)
     folded = np.bincount((times * (steps / period)).astype(np.int64) % steps, minlength=steps)
-    counts = STEPS * ndimage.uniform_filter1d(folded.astype(float), STEPS, mode="wrap")
+    counts = STEPS * scipy.ndimage.uniform_filter1d(folded.astype(float), STEPS, mode="wrap")
     usual = np.median(counts)
     if usual < LEAST_EXPECTED or counts.min() > usual / 10:
         return 0.0
@@ -87,10 +87,10 @@ def _likely_periods(times: Floats) -> Iterator[tuple[float, int]]:
     if not len(lags := np.arange(SHORTEST_PERIOD, longest, 1 / MULTIPLES)):
         return
     counts = np.bincount(times.astype(np.int64)).astype(float)
-    counts -= ndimage.uniform_filter1d(counts, 15)
+    counts -= scipy.ndimage.uniform_filter1d(counts, 15)
     counts = counts.clip(*np.quantile(counts, [0.001, 0.999]))
-    size = fft.next_fast_len(2 * len(counts), real=True)
-    products = fft.irfft(abs(fft.rfft(counts - counts.mean(), size)) ** 2, size)[: len(counts)]
+    size = scipy.fft.next_fast_len(2 * len(counts), real=True)
+    products = scipy.fft.irfft(abs(scipy.fft.rfft(counts - counts.mean(), size)) ** 2, size)[: len(counts)]
     scores = products / np.sqrt(len(counts) - np.arange(len(counts)))
     cycles = np.minimum(MULTIPLES, 0.9 * len(counts) // lags).astype(int)
     sums = np.zeros(len(lags))

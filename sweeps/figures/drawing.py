@@ -93,7 +93,7 @@ def label(axes: Axes, x: str | None = None, y: str | None = None, title: str | N
     if y is not None:
         axes.set_ylabel(axis_name(y), fontsize=9)
     if title:
-        axes.set_title(textwrap.fill(title, 42), fontsize=9)
+        axes.set_title(textwrap.fill(title, 42), fontsize=9, y=1)  # Finding its height is slow.
 
 
 def is_time(column: str, values: ArrayLike) -> bool:

@@ -214,3 +214,21 @@ assert results.query("status != 'ok'")["x"].tolist() == [301] and results.eval("
 assert results["reason"][301] == "its worker died 3 times: os._exit(1) (model.py, line 3)"
 """
     assert launch(sys.executable, "-c", code, f"{tmp_path}/model.py:f").end()[0] == 0
+
+
+def test_a_second_run_finds_ray_waiting_unless_its_workers_would_differ(launch, tmp_path):
+    code = """
+import os, sys, ray, tausweep
+def look(x):
+    return {"raylet": os.getppid(), "worker": os.getpid(), "level": int(os.environ.get("LEVEL", 0))}
+def run():
+    spec = dict(kind="function", params=dict(function=look), grid=dict(x=[1]))
+    return tausweep.run(spec, workers=1).results.iloc[0]
+first, second = run(), run()
+assert not ray.is_initialized()
+assert first["raylet"] == second["raylet"] and first["worker"] != second["worker"]
+os.environ["LEVEL"] = "3"
+third = run()
+assert third["level"] == 3 and third["raylet"] != first["raylet"]
+"""
+    assert launch(sys.executable, "-c", code).end()[0] == 0

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tausweep.kernels.arrays import Floats
+from tausweep.kernels.correlation.autoregressive import leaky_sum
 from tausweep.kernels.cox.rectified import latent_moments
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.settings import Count, NonNegative, OneOrMore, Positive, Settings, Share, Switch
@@ -115,14 +116,12 @@ class Synthetic(Settings):
 
     def _latent(self, rng: np.random.Generator, trials: int, bins: int) -> Floats:
         """Draw z(t) as trials × bins. Each process starts in its stationary state, and is stepped exactly."""
-        from scipy.signal import lfilter  # Slow to import, and large.
-
         latent = np.zeros((trials, bins))
         for tau, weight in self.components:
             rho = np.exp(-self.bin_ms / tau)
             kicks = rng.standard_normal((trials, bins))
             kicks[:, 1:] *= np.sqrt(1 - rho**2)
-            latent += np.sqrt(weight * (1 - self.c_osc)) * lfilter([1], [1, -rho], kicks)
+            latent += np.sqrt(weight * (1 - self.c_osc)) * leaky_sum(kicks, rho)
         if self.frequency_hz:
             turns = self.frequency_hz * self.bin_ms / 1000 * np.arange(bins) + rng.random((trials, 1))
             latent += np.sqrt(2 * self.c_osc) * np.sin(2 * np.pi * turns)

@@ -12,8 +12,6 @@ from tausweep.sweeps.planning.agenda.search_prints import SearchPrints
 from tausweep.sweeps.planning.cases import Case, Display, Finished, Result, Results, Tally, Work
 from tausweep.sweeps.planning.match.budget import simulations_of
 from tausweep.sweeps.planning.match.differences import Posterior, differences
-from tausweep.sweeps.planning.match.evaluating import Evaluator
-from tausweep.sweeps.planning.match.plan import TargetSearch
 from tausweep.sweeps.planning.match.settings import GROWING, Match
 from tausweep.sweeps.planning.sessions import FileKey
 from tausweep.sweeps.planning.sweep import Sweep
@@ -116,6 +114,10 @@ class Agenda(ABC):
         sweep, match = self.sweep, self.sweep.spec.match
         assert match
         settings = match.model_dump(mode="json", exclude=set(GROWING))
+
+        # Only a search needs these, which are slow to import.
+        from tausweep.sweeps.planning.match.evaluating import Evaluator
+        from tausweep.sweeps.planning.match.plan import TargetSearch
 
         def plan(number: int, name: str, key: Key, id: str) -> Plan[None]:
             evaluator = Evaluator(match, name, self._objective, sweep.spec.repeats, key)

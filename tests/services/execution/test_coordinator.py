@@ -42,13 +42,12 @@ def stage(found, count=40):
 class Shuffling:
     def __init__(self, size, loses=lambda tasks: None):
         self.size, self.loses, self.flying, self.order = size, loses, [], random.Random(size)
-        self.asked = []
 
     def has_room(self, backlog):
         return len(self.flying) < self.size
 
-    def resize(self, useful, worth_a_node):
-        self.asked.append((useful, worth_a_node))
+    def resize(self, useful, seconds_left):
+        pass
 
     def submit(self, ticket, tasks):
         self.flying.append((ticket, tasks))
