@@ -31,6 +31,16 @@ class Signal(Settings):
     """The boxcar starts and stops at these times, in ms from the event."""
 
 
+class Epoch(Settings):
+    """Describe a part of each trial that is fitted: a run of bins around one of its events."""
+
+    event: str
+    """This trial column holds the time from which `window_ms` counts."""
+    window_ms: tuple[Number, Number]
+    """The epoch starts and stops at these times, in ms from the event. It is cut into bins of
+    `data.bin_ms`."""
+
+
 class ArxParams(Settings):
     """Choose the components of the `arx` model, and how they are validated and tested."""
 
@@ -39,6 +49,9 @@ class ArxParams(Settings):
     are none."""
     signals: dict[str, Signal] = Field({})
     """These task signals together are one component. By default there are none."""
+    epochs: dict[str, Epoch] = Field({})
+    """Only these parts of each trial are fitted, and `data.window_ms` must hold them. By default the whole
+    window is fitted."""
     intrinsic_order: Annotated[Whole, Field(le=20)] = 5
     """A bin is predicted from this many bins before it, which is F in Spitmaan et al. (2020). 0 leaves out
     the intrinsic component."""
@@ -72,7 +85,9 @@ class ArxParams(Settings):
         for name in self.traces:
             if not name.isidentifier() or name.startswith((*LINEAR, "constant")):
                 raise ValueError(f"traces.{name} names columns: use letters and _, and no component's name.")
-        for name, signal in self.signals.items():
-            if signal.window_ms[0] >= signal.window_ms[1]:
-                raise ValueError(f"signals.{name}.window_ms must be [start, stop], with start before stop.")
+        windows = {f"signals.{name}": each.window_ms for name, each in self.signals.items()}
+        windows |= {f"epochs.{name}": each.window_ms for name, each in self.epochs.items()}
+        for key, (start, stop) in windows.items():
+            if start >= stop:
+                raise ValueError(f"{key}.window_ms must be [start, stop], with start before stop.")
         return self

@@ -24,7 +24,7 @@ from tausweep.kernels.arx import gram
 from tausweep.kernels.arx.regressors import Trace, earlier_bins, earlier_trials
 from tausweep.sweeps.core.errors import Excluded
 from tausweep.sweeps.core.notices import Notice
-from tausweep.sweeps.data.activity import check_activity, coverage, summed_counts
+from tausweep.sweeps.data.activity import check_activity, coverage
 from tausweep.sweeps.data.overlap import overlap_warnings
 from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.kinds.arx.task import MIN_TRIALS, TaskDesign
@@ -94,11 +94,13 @@ def problem_for(
     `trials` holds the places of the trials to use, or is None for all. A signal or trace that cannot be
     fitted is left out, with a warning.
     """
-    covered, params = coverage(source, units, trials, keep_overlaps=True), design.params
-    counts, numbers = summed_counts(source, covered), design.trial_numbers[covered.trials]
+    covered, params, epochs = (
+        coverage(source, units, trials, keep_overlaps=True),
+        design.params,
+        design.epochs,
+    )
+    (counts, inside), numbers = epochs.counts(source, covered), design.trial_numbers[covered.trials]
     check_activity(counts)
-    lengths = np.minimum(design.lengths, source.lengths_of(covered.units))
-    inside = np.arange(counts.shape[1]) < lengths[covered.trials, None]
     profile = counts.sum(axis=0, where=inside) / np.maximum(inside.sum(axis=0), 1)
     deviations = (counts - profile) * inside
     used = inside & design.is_fitted[covered.trials, None]
@@ -113,9 +115,13 @@ def problem_for(
     if abs(deviations[used]).max() <= 1e-12 * abs(counts).max():
         raise Excluded("the same in every trial", code="constant")
 
-    times = design.window_starts_ms[covered.trials][row_trials] + (row_bins + 0.5) * source.bin_ms
+    places = epochs.places[row_bins]
+    times = (
+        epochs.starts_ms[covered.trials[row_trials], epochs.numbers[row_bins]]
+        + (places + 0.5) * source.bin_ms
+    )
     centre = BinCentring(row_bins)
-    intrinsic = range(1, min(params.intrinsic_order, int(row_bins.max())) + 1)
+    intrinsic = range(1, min(params.intrinsic_order, int(places.max())) + 1)
     seasonal = range(1, params.seasonal_order + 1)
     signals = _independent_signals(design, times, centre)
     names: dict[str, Iterable[int | str]] = {
@@ -134,7 +140,7 @@ def problem_for(
     row_profile = profile[row_bins]
     each_column = chain(
         [np.ones(len(times))],
-        (earlier_bins(deviations, lag)[used] for lag in intrinsic),
+        (earlier_bins(deviations, lag)[used] * (places >= lag) for lag in intrinsic),
         (earlier_trials(deviations, numbers, lag)[used] for lag in seasonal),
         signals.values(),
         (centre(row_profile * trace.at(tau)) for trace in traces.values() for tau in nodes),
@@ -143,6 +149,7 @@ def problem_for(
     columns = np.empty((len(times), len(terms) + len(traces) * gram.NODES + 1))
     for place, column in enumerate(each_column):
         columns[:, place] = column
+    overlaps = overlap_warnings(source, covered.trials, "each is fitted only until the next begins")
     return Problem(
         columns=columns,
         terms=terms,
@@ -156,7 +163,7 @@ def problem_for(
             *covered.warnings,
             *_drift_warnings(counts, deviations, inside),
             *_task_warnings(design, signals, traces),
-            *overlap_warnings(source, covered.trials, "each is fitted only until the next begins"),
+            *(epochs.warnings if params.epochs else overlaps),
         ],
     )
 

@@ -17,6 +17,7 @@ from tausweep.sweeps.data.behaviour import (
 )
 from tausweep.sweeps.data.magnitudes import check_length
 from tausweep.sweeps.data.recording import Recording
+from tausweep.sweeps.kinds.arx.epochs import Epochs, epochs_around
 from tausweep.sweeps.kinds.arx.params import ArxParams
 
 FARTHEST_EVENT = 3
@@ -49,10 +50,7 @@ class TaskDesign:
 
     params: ArxParams
     trial_numbers: Array
-    window_starts_ms: Floats
-    """These are on the session's clock, or zero if it has none."""
-    lengths: Array
-    """Each window has this many bins. It stops early where the next trial's begins."""
+    epochs: Epochs
     is_fitted: Array
     """The other trials serve only as history: the first few, and those that an unknown trial may follow."""
     trial_ms: float
@@ -80,7 +78,9 @@ def design_for(params: ArxParams, source: Recording) -> TaskDesign:
     by = [source.trial_column(name, "data.by") for name in source.by]
     lengths: dict[tuple[Cell, ...], list[int]] = {}
     for trial in np.flatnonzero(design.is_fitted).tolist():
-        lengths.setdefault(tuple(cells[trial] for cells in by), []).append(int(design.lengths[trial]))
+        lengths.setdefault(tuple(cells[trial] for cells in by), []).append(
+            int(design.epochs.lengths[trial].sum())
+        )
     rows = max((sum(each) for each in lengths.values() if len(each) >= MIN_TRIALS), default=0)
     linear = 1 + params.intrinsic_order + params.seasonal_order + len(params.signals)
     if rows * (columns := linear + len(params.traces) * NODES + 1) > MAX_VALUES:
@@ -98,22 +98,23 @@ def _design(params: ArxParams, source: Recording) -> TaskDesign:
     check_length(params.trial_ms or 0, "params.trial_ms")
     for name, signal in params.signals.items():
         check_length(max(signal.window_ms, key=abs), f"params.signals.{name}.window_ms")
+    for name, epoch in params.epochs.items():
+        check_length(max(epoch.window_ms, key=abs), f"params.epochs.{name}.window_ms")
     history = max(params.seasonal_order, params.trace_trials if params.traces else 0)
     has_history = numbers >= (numbers if trials is None else trials.numbers).min() + history
     trial_ms = params.trial_ms or mean_trial_ms(source)
     if trials is None or clock is None:
-        if params.traces or params.signals:
+        if params.traces or params.signals or params.epochs:
             raise InputError(
-                f"params.traces and signals need events on the session's clock, which {source.source} lacks. "
-                "Give spike times with data.trials and data.align, or remove them."
+                f"params.traces and signals need events on the session's clock, as do epochs, and "
+                f"{source.source} has none. Give spike times with data.trials and data.align, or remove them."
             )
-        return TaskDesign(
-            params, numbers, np.zeros(len(numbers)), source.lengths, has_history, trial_ms, {}, {}
-        )
+        epochs = Epochs(np.zeros((len(numbers), 1)), (source.longest_trial_bins,), source.lengths[:, None])
+        return TaskDesign(params, numbers, epochs, has_history, trial_ms, {}, {})
     to_next_ms = np.r_[np.where(np.diff(trials.numbers) == 1, np.diff(clock), np.nan), np.nan][trials.kept]
     lengths = np.fmin(source.lengths, np.floor(to_next_ms / source.bin_ms + 1e-6)).clip(0).astype(int)
 
-    def events_of(columns: list[str], event: str, field: str) -> Events:
+    def times_of(event: str, field: str) -> Floats:
         times = 1000 * trials.times(event, f"{field}.event")
         distance_ms = abs(times - clock)
         if not np.isfinite(distance_ms).any() or np.nanmedian(distance_ms) > FARTHEST_EVENT * mean_trial_ms(
@@ -123,6 +124,10 @@ def _design(params: ArxParams, source: Recording) -> TaskDesign:
                 f"{field}.event: {event} is blank, or lies nowhere near {source.align} of the same trial. "
                 "Name a column of times on the same clock, and in the same unit."
             )
+        return times
+
+    def events_of(columns: list[str], event: str, field: str) -> Events:
+        times = times_of(event, field)
         values = np.prod([as_regressor(trials, column, field) for column in columns], axis=0)
         known = np.flatnonzero(np.isfinite(times) & np.isfinite(values))
         known = known[np.argsort(times[known], kind="stable")]
@@ -136,7 +141,11 @@ def _design(params: ArxParams, source: Recording) -> TaskDesign:
         name: events_of(each.columns, each.event, f"params.signals.{name}")
         for name, each in params.signals.items()
     }
-    starts_ms = clock[trials.kept] + source.start_ms
-    return TaskDesign(
-        params, numbers, starts_ms, lengths, has_history & np.isfinite(to_next_ms), trial_ms, traces, signals
-    )
+    starts_ms = clock + source.start_ms
+    if params.epochs:
+        events_ms = [times_of(each.event, f"params.epochs.{name}") for name, each in params.epochs.items()]
+        epochs = epochs_around(source, params.epochs, np.column_stack(events_ms), starts_ms)
+    else:
+        epochs = Epochs(starts_ms[trials.kept, None], (source.longest_trial_bins,), lengths[:, None])
+    is_fitted = has_history & np.isfinite(to_next_ms)
+    return TaskDesign(params, numbers, epochs, is_fitted, trial_ms, traces, signals)
