@@ -13,6 +13,7 @@ from tausweep.sweeps.kinds.decay import population
 from tausweep.sweeps.kinds.decay.codes import CODES
 from tausweep.sweeps.kinds.decay.fitting import fit_units
 from tausweep.sweeps.kinds.decay.methods import METHODS, method_class
+from tausweep.sweeps.kinds.decay.methods.knee import FREQUENCY
 from tausweep.sweeps.kinds.decay.methods.unbiased import Unbiased
 from tausweep.sweeps.kinds.decay.params import DecayParams
 from tausweep.sweeps.kinds.decay.repeating import repetition
@@ -23,14 +24,14 @@ TABLES = {
         *texts("method", "population"),
         *estimates("tau1_ms"),
         *{field.name: field for name in METHODS for field in method_class(name).columns}.values(),
-        *floats("shuffle_p", "rate_hz"),
-        *integers("trials", "windows", "bins", "spikes", "units"),
+        *floats("shuffle_p", "rate_hz", "valid_s"),
+        *integers("trials", "windows", "blocks", "bins", "spikes", "units"),
     ],
     "curves": [
         *texts("method", "population"),
-        *floats("lag_ms"),
+        *floats("lag_ms", FREQUENCY),
         *estimates("observed"),
-        *floats("predicted"),
+        *floats("predicted", "predicted_aperiodic"),
         *flags("fitted"),
     ],
     "profiles": [*texts("method", "population"), *profiles.FIELDS],
@@ -51,14 +52,16 @@ class Decay(CohortKind[DecayParams]):
     codes = CODES
     headline = ("method", "population", "tau1_ms", "tau2_ms", "c1", "r2", "trials")
     variants = ("method", "population")
-    reads = frozenset({"spike_times", "counts", "curve"})
+    reads = frozenset({"spike_times", "counts", "signal", "curve", "spectrum"})
 
     def blank_rows(self, params: DecayParams) -> list[Block]:
         return [{"method": method} for method in params.methods]
 
     def unit_sets(self, params: DecayParams, data: Shared[Source]) -> list[UnitSet]:
-        for method in (*params.chosen_methods, Unbiased(params)):  # The shuffle control uses the last.
+        for method in params.chosen_methods:
             method.lags_for(data.value)
+        if data.value.content not in ("signal", "spectrum"):
+            Unbiased(params).lags_for(data.value)  # The shuffle control uses it.
         if isinstance(params.population, str) and data.value.content != "curve":
             data.value.recording().unit_table.name(params.population, "params.population")
         return unit_sets_of(data)
@@ -73,7 +76,13 @@ class Decay(CohortKind[DecayParams]):
         source, trials = unit_set.data.value, unit_set.trial_count
         if source.content == "curve":
             return 0.3 + 7e-5 * source.trial_bins
+        if source.content == "spectrum":
+            return 5e-4 * params.resamples
         bins = trials * source.longest_trial_bins
+        if source.content == "signal":
+            return 5e-8 * bins * (len(unit_set.units) + 2 * len(params.methods)) + 1e-4 * params.resamples * (
+                len(params.methods) + 5 * ("knee" in params.methods)
+            )
         fitting = params.resamples * (1e4 * params.timescales**2 + 15 * trials) + 60 * bins
         return 1e-9 * (bins * (10 * len(unit_set.units) + params.shuffles) + len(params.methods) * fitting)
 

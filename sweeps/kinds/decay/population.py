@@ -1,6 +1,6 @@
 """What needs every neuron: the exclusion of outliers, and the fit to a population's mean curve."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,11 @@ from tausweep.kernels.arrays import Floats
 from tausweep.kernels.correlation.resampled import resampled_curves
 from tausweep.sweeps.core.names import as_name, find_name, natural_order
 from tausweep.sweeps.core.notices import Notice, excluded_cells, with_warnings
-from tausweep.sweeps.core.plans import Key, Plan, compute_one, task
-from tausweep.sweeps.core.tables import Rows, append_rows, labelled_rows
+from tausweep.sweeps.core.plans import Key, Plan, Task, compute, compute_one, task
+from tausweep.sweeps.core.tables import Block, Rows, append_rows, labelled_rows
+from tausweep.sweeps.data.unit_sets import UnitSet
 from tausweep.sweeps.kinds.contract import Member
+from tausweep.sweeps.kinds.decay.fitting_signals import curve_of_channel, lags_of_channel
 from tausweep.sweeps.kinds.decay.lags import Lags
 from tausweep.sweeps.kinds.decay.methods import method_class
 from tausweep.sweeps.kinds.decay.methods.base import Measured, Method
@@ -71,15 +73,22 @@ def _fit(key: Key, method: Method[Any], members: Sequence[Member], params: Decay
     """Fit the mean of the members' curves. Each curve counts, whether or not its own fit succeeded."""
     first, *others = (member.labels for member in members)
     shared = {name: value for name, value in first.items() if all(each.get(name) == value for each in others)}
-    measured = [
-        (method.lags_for(member.unit_set.data.value), block["observed"])
+    own = [
+        (member.unit_set, block)
         for member in members
         for block in member.rows.get("curves", [])
         if block["method"] == method.name
     ]
+    if len(own) > 1 and all(unit_set.data.value.content == "signal" for unit_set, _ in own):
+        measured = yield from _at_common_lags(key, method, own, params)
+    else:
+        measured = [(method.lags_for(unit_set.data.value), block["observed"]) for unit_set, block in own]
     row, layouts = shared | {"units": len(measured)}, {lags for lags, _ in measured}
     if len(layouts) > 1:
-        reason = Notice("unequal_windows", "its sessions differ in their windows; set params.window_ms")
+        reason = Notice(
+            "unequal_windows",
+            "its sessions differ in their windows or bins; set params.window_ms, or data.bin_ms",
+        )
         return {"results": [row | excluded_cells(reason)]}
     if len(measured) < 2:
         return {
@@ -93,8 +102,31 @@ def _fit(key: Key, method: Method[Any], members: Sequence[Member], params: Decay
     return {"results": [result], **{table: found.get(table, []) for table in ("curves", *method.tables)}}
 
 
+def _at_common_lags(
+    key: Key, method: Method[Any], own: Sequence[tuple[UnitSet, Block]], params: DecayParams
+) -> Plan[list[tuple[Lags, Floats]]]:
+    """Measure channels again, since each had lags of its own: all at those of the one whose reach is median.
+
+    A channel that is too short for those is left out.
+    """
+
+    def asking(function: Callable[..., Any], unit_set: UnitSet, *more: Any) -> Task[Any]:
+        source = unit_set.data.value
+        arguments = unit_set.data, unit_set.units, unit_set.trials, method.name, params, *more
+        return task(key, function, *arguments).costing(2e-7 * unit_set.trial_count * source.trial_bins)
+
+    if len({unit_set.data.value.bin_ms for unit_set, _ in own}) > 1:
+        return [(Lags(unit_set.data.value.bin_ms, 0, 0, None), block["observed"]) for unit_set, block in own]
+    typical = sorted(own, key=lambda each: each[1].get("lag_ms", [0])[-1])[len(own) // 2][0]
+    lags = yield from compute_one(asking(lags_of_channel, typical), "the population", 1.0)
+    curves = yield from compute(
+        [asking(curve_of_channel, each, lags) for each, _ in own], "the population", 1.0
+    )
+    return [(lags, curve) for curve in curves if curve is not None]
+
+
 def fit_population(key: Key, method: str, lags: Lags, curves: Floats, params: DecayParams) -> Rows:
     """Estimate from the mean of the units' curves, with an interval from resampling the units."""
     mean = Measured(*resampled_curves(key.rng(), curves, params.resamples))
     rows = method_class(method)(params).estimate(lags, mean)
-    return rows | {"results": [rows["results"][0] | {"bins": lags.bins}]}
+    return rows | {"results": [rows["results"][0] | {"bins": lags.bins or None}]}

@@ -15,14 +15,19 @@ class SharedParams(Settings):
     timescales: Annotated[Count, Field(le=2)] = 1
     """How many timescales `unbiased` and `direct` fit: 1 or 2."""
     first_lag_ms: NonNegative | None = None
-    """The first lag that is fitted, where 0 skips none. By default each method chooses."""
+    """The first lag that is fitted, where 0 skips none. By default each method chooses, and a signal skips
+    none."""
     max_lag_ms: Positive | None = None
     """The last lag. By default it is half the window, but all of it for `murray`, and three quarters or
-    1,000 ms for `autocorrelogram`, kept within 8 to 500 lags."""
+    1,000 ms for `autocorrelogram`, kept within 8 to 500 lags. For a signal it is a few timescales."""
     window_ms: Positive | None = None
-    """Cut each trial into windows of this length. By default a trial is one window."""
+    """Cut each trial into windows of this length. By default a trial is one window, and an unbroken signal is
+    cut into windows of many timescales."""
+    measurement_noise: Switch = True
+    """Whether `unbiased` and `direct` allow for white noise in a signal, by leaving lag 0 free. `false` fits
+    it too, which a timescale below one sample needs."""
     subtract_trial_average: Switch = True
-    """Whether `unbiased`, `direct`, `multistep` and the shuffle control first subtract the mean response."""
+    """Whether the mean response is subtracted first. `murray` always does so, and `autocorrelogram` never."""
     resamples: Annotated[Count, Field(ge=39, le=20_000)] = 400
     """How many bootstrap resamples give the intervals."""
     shuffles: Annotated[Whole, Field(le=100_000)] = 199

@@ -13,6 +13,7 @@ from tausweep.sweeps.core.errors import Excluded
 from tausweep.sweeps.core.filters import Condition, rows_meeting
 from tausweep.sweeps.core.notices import Notice, notices_of, warned_columns, with_warnings
 from tausweep.sweeps.core.tables import (
+    OWN_PREFIX,
     REASON_CODE,
     STATUS,
     TRACEBACK,
@@ -34,7 +35,7 @@ _STATUS = frozenset(field.name for field in STATUS)
 def added_tables(kind: DataKind[Any]) -> dict[str, list[pa.Field]]:
     """Return the columns that a measurement by `kind` adds to `results`, and those of its own tables."""
     prefixed = {
-        table: [field.with_name(PREFIX + field.name) for field in fields]
+        table: [field.with_name(_measured(field.name)) for field in fields]
         for table, fields in kind.tables.items()
     }
     tables = {
@@ -69,8 +70,12 @@ def measurement_rows(kind: DataKind[Any], rows: Rows, rules: Sequence[Condition]
     return tables | {"results": [_summary(kind, chosen)]}
 
 
+def _measured(column: str) -> str:
+    return PREFIX + column.removeprefix(OWN_PREFIX)
+
+
 def _prefixed(block: Block) -> Block:
-    return {name if name in _STATUS else PREFIX + name: cell for name, cell in block.items()}
+    return {name if name in _STATUS else _measured(name): cell for name, cell in block.items()}
 
 
 def _chosen(kind: DataKind[Any], rows: Sequence[Block], rules: Sequence[Condition]) -> list[Block]:

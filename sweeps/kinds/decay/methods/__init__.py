@@ -18,6 +18,8 @@ METHODS = {
     "autocorrelogram": "autocorrelogram:Autocorrelogram",
     "sttc": "sttc:Sttc",
     "mixture": "mixture:Mixture",
+    "knee": "knee:Knee",
+    "acw": "acw:Acw",
 }
 """Each method's class, as "module:class" within this package."""
 

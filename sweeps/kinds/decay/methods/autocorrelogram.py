@@ -7,7 +7,7 @@ import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.correlation import across
-from tausweep.kernels.correlation.resampled import ratio, resampled_curves
+from tausweep.kernels.correlation.resampled import Curves, ratio, resampled_curves
 from tausweep.kernels.correlation.shapes import DecayShape, shared_shape
 from tausweep.sweeps.core.errors import Excluded
 from tausweep.sweeps.core.notices import Notice
@@ -15,8 +15,9 @@ from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.tables import Block
 from tausweep.sweeps.data.recording import bins_within
 from tausweep.sweeps.data.source import Source
+from tausweep.sweeps.kinds.decay.blocks import BlockedSignal
 from tausweep.sweeps.kinds.decay.lags import Lags
-from tausweep.sweeps.kinds.decay.methods.base import Measured
+from tausweep.sweeps.kinds.decay.methods.base import Measured, on_signal
 from tausweep.sweeps.kinds.decay.methods.exponential import ExponentialMethod
 from tausweep.sweeps.kinds.decay.windows import Windows
 
@@ -32,6 +33,7 @@ class Autocorrelogram(ExponentialMethod[None]):
     """Fits A (exp(−lag/τ) + B) to the smoothed count of pairs of spikes by lag, from its peak on."""
 
     name = "autocorrelogram"
+    reads = frozenset({"spike_times", "counts", "signal"})
     curve_label = "pairs over chance"
 
     @property
@@ -48,16 +50,20 @@ class Autocorrelogram(ExponentialMethod[None]):
 
     def curves(self, key: Key, windows: Windows, lags: Lags) -> Measured:
         """Count the pairs of spikes at each lag within a window, over those of independent spikes."""
-        counts = windows.rebinned(lags.bin_ms, lags.bins)
-        if counts.min() < 0:
-            raise Excluded(
-                "it has negative values, and an autocorrelogram needs spike counts", code="not_counts"
-            )
+        _check_not_negative(counts := windows.rebinned(lags.bin_ms, lags.bins))
         each = np.column_stack([across.mean_products(counts, lags.count), counts.mean(axis=1)])
         over_chance = resampled_curves(
             key.rng(), each, self.params.resamples, lambda means: ratio(means[:, :-1], means[:, -1:] ** 2)
         )
         return Measured(*over_chance)
+
+    def signal_curves(self, key: Key, signal: BlockedSignal, lags: Lags) -> Measured:
+        """Take a signal that is never negative as a rate, whose pairs over chance are 1 + ρ σ² / mean²."""
+        _check_not_negative(signal.recorded)
+        rate = BlockedSignal(signal.recorded, signal.extent.bin_ms, signal.extent.trial_bins, False)
+        values, influences = rate.autocorrelations(key, lags, self.params.resamples)
+        scale = (rate.deviation / np.nanmean(signal.recorded)) ** 2
+        return on_signal(Curves(1 + scale * values, scale * influences))
 
     def shape(self, lags: Lags, first: int) -> DecayShape:
         """Give the amplitude at the peak, which may be too late to extrapolate back from."""
@@ -80,3 +86,11 @@ class Autocorrelogram(ExponentialMethod[None]):
         if fitted[dip:].max() - fitted[dip] > 0.25 * np.ptp(fitted):
             text = "the curve dips after its peak and rises again, so one exponential does not describe it"
             yield Notice("dip", text)
+
+
+def _check_not_negative(values: Floats) -> None:
+    if np.nanmin(values) < 0:
+        raise Excluded(
+            'it has negative values, and an autocorrelogram needs spike counts or a rate: use "acw"',
+            code="not_counts",
+        )

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -16,9 +16,12 @@ from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.notices import Notice, excluded_cells
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.settings import Settings
-from tausweep.sweeps.core.tables import Block, Rows
+from tausweep.sweeps.core.tables import Block, Rows, estimate_columns
 from tausweep.sweeps.data.recording import Autocovariance, bins_within, window_bins
+from tausweep.sweeps.data.signals.spectra import Spectra
 from tausweep.sweeps.data.source import Content, Source
+from tausweep.sweeps.kinds.decay.blocks import BlockedSignal
+from tausweep.sweeps.kinds.decay.extent import FEW_BLOCKS, SHORTEST_WINDOW, WINDOW_SCALES, Extent
 from tausweep.sweeps.kinds.decay.lags import Lags
 from tausweep.sweeps.kinds.decay.settings import SharedParams
 from tausweep.sweeps.kinds.decay.windows import Windows
@@ -28,6 +31,17 @@ DEFAULT_LAGS = 500
 MAX_LAGS = 3000
 SHORT_CURVE = 8
 """Half of a short window gives too few lags, so a curve has this many if the window allows."""
+LAG_SCALES = 4
+"""A signal's curve runs this many times as far as its `Extent.scale`, so for four to eight timescales."""
+SIGNAL_LAGS = 512
+"""A signal that would need more lags than these is averaged into wider bins."""
+_CONTENTS = {
+    "spike_times": "spike times",
+    "counts": "counts",
+    "signal": "a continuous signal",
+    "curve": "a curve",
+    "spectrum": "finished spectra",
+}
 
 Options = TypeVar("Options", bound=Settings | None)
 
@@ -42,6 +56,9 @@ class Measured:
     """Each window's or unit's influence on the curve, as in `kernels.correlation.resampled.Curves`."""
     starts: Array | None = None
     """The first lag of each row that is clear of the neuron's spike history, if its counts have told that."""
+    facts: Block = field(default_factory=dict)
+    """Cells of `results` that say what it was measured from, where that differs between methods."""
+    warnings: Sequence[Notice] = ()
 
     @property
     def resampled(self) -> Curves:
@@ -64,12 +81,15 @@ class Method(ABC, Generic[Options]):
     tables: ClassVar[Mapping[str, Sequence[pa.Field]]] = {}
     """The tables that it adds, by name. Each also gets the columns `method` and `population`."""
     reads: ClassVar[Set[Content]] = frozenset({"spike_times", "counts"})
-    """What a session may hold. A method that adds "curve" must also write `curves_around`."""
+    """What a session may hold. A method that adds "curve", "signal" or "spectrum" must also write
+    `curves_around`, `signal_curves` or `spectrum_curves`."""
     max_timescales: ClassVar[int] = 1
     fits_populations: ClassVar[bool] = False
     """Whether it also fits a population's mean curve when `params.population` is not set."""
     has_own_criteria: ClassVar[bool] = False
     """Whether a published procedure decides its rows' status, so that the shuffle control only warns."""
+    fits_oscillations: ClassVar[bool] = False
+    """Whether its model has room for an oscillation, so that its rows need no warning of one."""
     curve_label: ClassVar[str] = "correlation"
     """What a figure writes on the vertical axis of its curve."""
 
@@ -97,6 +117,14 @@ class Method(ABC, Generic[Options]):
         """Return a finished curve, with curves that stand in for resamples of it."""
         raise NotImplementedError(f'"{self.name}" reads finished curves, and so must write curves_around')
 
+    def signal_curves(self, key: Key, signal: BlockedSignal, lags: Lags) -> Measured:
+        """Return the curve of a continuous signal, with `params.resamples` resamples (see `on_signal`)."""
+        raise NotImplementedError(f'"{self.name}" reads signals, and so must write signal_curves')
+
+    def spectrum_curves(self, key: Key, spectra: Spectra, unit: int, lags: Lags) -> Measured:
+        """Return a channel's finished spectrum, with spectra that stand in for resamples of it."""
+        raise NotImplementedError(f'"{self.name}" reads finished spectra, and so must write spectrum_curves')
+
     def revise(self, rows: Sequence[Block]) -> list[Block]:
         """Return its rows for one population's neurons, as they should stand in the light of each other."""
         return list(rows)
@@ -111,14 +139,24 @@ class Method(ABC, Generic[Options]):
         """The fewest lags from which it can estimate."""
         return 2
 
-    def lags_for(self, source: Source) -> Lags:
-        """Return the lags of its curve. Raise `InputError` if the parameters do not suit this session."""
+    def check_reads(self, source: Source) -> None:
+        """Raise `InputError` if it cannot use what this session holds."""
         if source.content not in self.reads:
+            needs = " or ".join(_CONTENTS[content] for content in sorted(self.reads))
+            remedy = 'Use methods = ["knee"].' if source.content == "spectrum" else "Remove it."
             raise InputError(
-                f'params.methods: "{self.name}" needs {" or ".join(sorted(self.reads)).replace("_", " ")}, '
-                f"and {source.source} holds {'a curve' if source.content == 'curve' else source.content}. "
-                "Remove it."
+                f'params.methods: "{self.name}" needs {needs}, and {source.source} holds '
+                f"{_CONTENTS[source.content]}. {remedy}"
             )
+
+    def lags_for(self, source: Source) -> Lags:
+        """Return the lags of its curve. Raise `InputError` if the parameters do not suit this session.
+
+        Each channel of a signal then gets its own, from `signal_lags`.
+        """
+        self.check_reads(source)
+        if source.content == "signal":
+            return self.signal_lags(Extent.of_session(source))
         if (bins := window_bins(source, self.params.window_ms)) < MIN_BINS:
             raise InputError(
                 f"{source.source} has only {bins} bins in a window, and a fit needs {MIN_BINS}. "
@@ -170,10 +208,76 @@ class Method(ABC, Generic[Options]):
             )
         return min(bins_within(wanted_ms, bin_ms), longest)
 
+    def signal_lags(self, extent: Extent) -> Lags:
+        """Return the windows and lags for one channel. Where the spec gives none, they follow it."""
+        first, bin_ms = max(self.asked_first(extent.bin_ms), 1), extent.bin_ms
+        asked = bins_within(self.params.max_lag_ms or 0, bin_ms)
+        usual = max(self.usual_signal_lag(extent), SHORT_CURVE) + first - 1
+        bins = self.asked_window(extent) or extent.window(
+            WINDOW_SCALES // LAG_SCALES * max(usual, asked), max(SHORTEST_WINDOW, 2 * asked, 3 * first)
+        )
+        last = self.last_signal_lag(extent, bins, first, min(usual, self._farthest(bins, bin_ms)))
+        is_detailed = asked or self.params.timescales > 1
+        factor = math.ceil(last / (MAX_LAGS if is_detailed else SIGNAL_LAGS))
+        last = min(last // factor, self.longest_lag(bins // factor))
+        return Lags(factor * bin_ms, bins // factor, last + 1, math.ceil(first / factor), of_signal=True)
+
+    def usual_signal_lag(self, extent: Extent) -> int:
+        """Return its last lag for a channel when `params.max_lag_ms` is not set, if the window allows."""
+        return LAG_SCALES * (extent.tail if self.params.timescales > 1 else extent.scale)
+
+    def _farthest(self, bins: int, bin_ms: float) -> int:
+        return max(self.usual_lag(bins, bin_ms), bins // 2, SHORT_CURVE)
+
+    def asked_window(self, extent: Extent) -> int | None:
+        """Return the bins of `params.window_ms` in a signal, if that is set."""
+        asked_ms = self.params.window_ms
+        return None if asked_ms is None else extent.bins_in(asked_ms, "params.window_ms")
+
+    def asked_first(self, bin_ms: float) -> int:
+        """Return `params.first_lag_ms` in bins. By default no lag of a signal is skipped."""
+        return math.ceil(min((self.params.first_lag_ms or 0) / bin_ms, 2.0**60) - 1e-9)
+
+    def last_signal_lag(self, extent: Extent, bins: int, first: int, usual: int) -> int:
+        """Return `params.max_lag_ms` in bins, or else `usual`. Raise `InputError` if that leaves too few."""
+        asked_ms, window_ms = self.params.max_lag_ms, bins * extent.bin_ms
+        if bins < MIN_BINS:
+            raise InputError(
+                f"{extent.source} has only {bins} bins in a window, and a fit needs {MIN_BINS}. "
+                "Use smaller bins or longer windows, and check that time is the last axis."
+            )
+        if asked_ms and asked_ms >= window_ms + 1e-9:
+            raise InputError(
+                f"params.max_lag_ms: {asked_ms:g} ms is longer than the {window_ms:,.10g} ms window of "
+                f"{extent.source}. Shorten it."
+            )
+        last = min(bins_within(asked_ms, extent.bin_ms) if asked_ms else usual, self.longest_lag(bins))
+        if last + 1 - first < (needed := max(self.min_points, 3)):
+            raise InputError(
+                f'params.first_lag_ms and max_lag_ms: "{self.name}" needs {needed} lags, and '
+                f"has fewer in the {window_ms:,.10g} ms window of {extent.source}. Move them apart, or use "
+                "smaller bins."
+            )
+        return last
+
+
+def on_signal(curves: Curves, windows: int | None = None, warnings: Sequence[Notice] = ()) -> Measured:
+    """Return the curves of a `BlockedSignal` as a method gives them, with their windows if they have any."""
+    if (blocks := len(curves.influences)) < FEW_BLOCKS:
+        text = f"with only {blocks} blocks to resample, the intervals are rough"
+        warnings = (*warnings, Notice("few_samples", text))
+    return Measured(*curves, facts={"windows": windows, "blocks": blocks}, warnings=warnings)
+
 
 def without_estimates(row: Block, reason: Notice) -> Block:
     """Return the row as an excluded one. Its intervals stay, since they are still what the data allow."""
     return row | {name: None for name in row if f"{name}_lo" in row} | excluded_cells(reason)
+
+
+def band_columns(curves: Measured) -> Block:
+    """Return the column `observed` of the table `curves`, with the ends of its band."""
+    observed, (lows, highs) = curves.values[0], interval(curves.values[1:])
+    return estimate_columns("observed", (observed, np.minimum(lows, observed), np.maximum(highs, observed)))
 
 
 def curve_rows(lags: Lags, curves: Measured, first: int = 1, predicted: Floats | None = None) -> Block:
@@ -181,12 +285,5 @@ def curve_rows(lags: Lags, curves: Measured, first: int = 1, predicted: Floats |
 
     `predicted` is the fit from that lag on, if there is one.
     """
-    observed, (lows, highs) = curves.values[0], interval(curves.values[1:])
-    rows = {
-        "lag_ms": lags.ms,
-        "observed": observed,
-        "observed_lo": np.minimum(lows, observed),
-        "observed_hi": np.maximum(highs, observed),
-        "fitted": np.arange(lags.count) >= first,
-    }
+    rows = {"lag_ms": lags.ms, **band_columns(curves), "fitted": np.arange(lags.count) >= first}
     return rows if predicted is None else rows | {"predicted": np.r_[np.full(first, np.nan), predicted]}

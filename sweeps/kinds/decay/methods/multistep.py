@@ -8,8 +8,9 @@ from tausweep.kernels.correlation.shapes import DecayShape, shared_shape
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.settings import Settings, Switch
 from tausweep.sweeps.core.tables import Rows, estimate_columns, estimates
+from tausweep.sweeps.kinds.decay.blocks import BlockedSignal
 from tausweep.sweeps.kinds.decay.lags import Lags
-from tausweep.sweeps.kinds.decay.methods.base import Measured
+from tausweep.sweeps.kinds.decay.methods.base import Measured, on_signal
 from tausweep.sweeps.kinds.decay.methods.exponential import AdaptiveMethod
 from tausweep.sweeps.kinds.decay.windows import Windows
 
@@ -31,6 +32,7 @@ class Multistep(AdaptiveMethod[MultistepOptions]):
     name = "multistep"
     options_type = MultistepOptions
     columns = (*AdaptiveMethod.columns, *estimates("branching_ratio"))
+    reads = frozenset({"spike_times", "counts", "signal"})
 
     def curves(self, key: Key, windows: Windows, lags: Lags) -> Measured:
         moments = across.regression_moments(windows.residuals - windows.residuals.mean(), lags.count)
@@ -39,6 +41,9 @@ class Multistep(AdaptiveMethod[MultistepOptions]):
         return Measured(
             *slopes, starts if starts is None else np.minimum(starts, lags.count - self.min_points)
         )
+
+    def signal_curves(self, key: Key, signal: BlockedSignal, lags: Lags) -> Measured:
+        return on_signal(signal.slopes(key, lags, self.params.resamples))
 
     def shape(self, lags: Lags, first: int) -> DecayShape:
         return shared_shape(lags.bins, lags.count, first, offset=self.options.offset)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from tausweep.kernels.arrays import Array
-from tausweep.kernels.correlation import across
+from tausweep.kernels.correlation import across, valid_pairs
 from tausweep.kernels.correlation.resampled import resampled_curves
 from tausweep.kernels.correlation.shapes import SHORTEST, DecayShape, Fits, shared_shape
 from tausweep.kernels.stats.outliers import fences
@@ -18,8 +18,16 @@ from tausweep.sweeps.core.settings import Count, NonNegative, Number, Positive, 
 from tausweep.sweeps.core.tables import Block
 from tausweep.sweeps.data.recording import bins_within
 from tausweep.sweeps.data.source import Source
+from tausweep.sweeps.kinds.decay.blocks import BlockedSignal
+from tausweep.sweeps.kinds.decay.extent import FEW_BLOCKS, Extent
 from tausweep.sweeps.kinds.decay.lags import Lags
-from tausweep.sweeps.kinds.decay.methods.base import MAX_LAGS, Measured, without_estimates
+from tausweep.sweeps.kinds.decay.methods.base import (
+    DEFAULT_LAGS,
+    MAX_LAGS,
+    Measured,
+    on_signal,
+    without_estimates,
+)
 from tausweep.sweeps.kinds.decay.methods.exponential import ExponentialMethod
 from tausweep.sweeps.kinds.decay.windows import Windows
 
@@ -50,6 +58,7 @@ class Murray(ExponentialMethod[MurrayOptions]):
 
     name = "murray"
     options_type = MurrayOptions
+    reads = frozenset({"spike_times", "counts", "signal"})
     fits_populations = True
     has_own_criteria = True
 
@@ -65,15 +74,30 @@ class Murray(ExponentialMethod[MurrayOptions]):
         return self.longest_lag(bins)
 
     def curves(self, key: Key, windows: Windows, lags: Lags) -> Measured:
-        counts, least = windows.counts, self.options.min_trials
-        if len(counts) < least:
-            raise Excluded(f"it has {len(counts)} trials, and the criterion is {least}", code="few_trials")
+        self._check_trials(len(counts := windows.counts))
         if not counts.any(axis=0).all():
             raise Excluded("a bin has no spike in any trial", code="few_spikes")
         if not np.ptp(counts, axis=0).all():
             raise Excluded("a bin has the same count in every trial", code="constant")
         shares = across.correlation_shares(counts, lags.count)
         return Measured(*resampled_curves(key.rng(), shares, self.params.resamples))
+
+    def _check_trials(self, count: int) -> None:
+        if count < (least := self.options.min_trials):
+            raise Excluded(f"it has {count} trials, and the criterion is {least}", code="few_trials")
+
+    def usual_signal_lag(self, extent: Extent) -> int:
+        """Keep all lags of a trial, as the papers do, unless it has very many."""
+        is_short = extent.trials >= FEW_BLOCKS and extent.trial_bins <= DEFAULT_LAGS
+        return extent.trial_bins if is_short else super().usual_signal_lag(extent)
+
+    def signal_curves(self, key: Key, signal: BlockedSignal, lags: Lags) -> Measured:
+        """Correlate the bins across windows. Those of an unbroken run stand in for trials."""
+        self._check_trials(count := signal.window_count(lags))
+        if count == signal.extent.trials and not np.ptp(signal.recorded, axis=0).all():
+            raise Excluded("a bin has the same value in every trial", code="constant")
+        curves = signal.autocorrelations(key, lags, self.params.resamples, valid_pairs.standardised)
+        return on_signal(curves, count)
 
     def shape(self, lags: Lags, first: int) -> DecayShape:
         """Leave the amplitude's sign free and ask only for τ > 0, since both are among the criteria."""
@@ -84,7 +108,7 @@ class Murray(ExponentialMethod[MurrayOptions]):
         )
 
     def starts(self, lags: Lags, curves: Measured) -> Array:
-        if lags.first is not None:
+        if self.params.first_lag_ms is not None:
             return super().starts(lags, curves)
         latest = min(lags.count - self.min_points, bins_within(self.options.latest_start_ms, lags.bin_ms))
         latest = max(latest, 1)

@@ -5,13 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from tausweep.kernels.arrays import Floats
+from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.correlation.resampled import each_autocovariance, resampled_autocorrelations
+from tausweep.kernels.correlation.shapes import DecayShape, Fits
 from tausweep.kernels.stats.resampling import drawn_in_slabs
+from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.core.plans import Key
+from tausweep.sweeps.core.tables import Block
 from tausweep.sweeps.data.recording import Autocovariance
+from tausweep.sweeps.kinds.decay.blocks import BlockedSignal
+from tausweep.sweeps.kinds.decay.extent import Extent
 from tausweep.sweeps.kinds.decay.lags import Lags
-from tausweep.sweeps.kinds.decay.methods.base import Measured
+from tausweep.sweeps.kinds.decay.methods.base import Measured, on_signal
 from tausweep.sweeps.kinds.decay.methods.exponential import ExponentialMethod
 from tausweep.sweeps.kinds.decay.windows import Windows
 
@@ -23,7 +28,7 @@ _SURROGATES = Key(("surrogate windows",))
 class WindowedMethod(ExponentialMethod[None]):
     """A method that fits one or two exponentials to the curve of `kernels.correlation.windowed`."""
 
-    reads = frozenset({"spike_times", "counts", "curve"})
+    reads = frozenset({"spike_times", "counts", "signal", "curve"})
     max_timescales = 2
 
     def longest_lag(self, bins: int) -> int:
@@ -31,6 +36,24 @@ class WindowedMethod(ExponentialMethod[None]):
 
     def curves(self, key: Key, windows: Windows, lags: Lags) -> Measured:
         return Measured(*windows.autocorrelations(key, lags.count, self.params.resamples))
+
+    def signal_lags(self, extent: Extent) -> Lags:
+        lags = super().signal_lags(extent)
+        return lags if self.params.measurement_noise or self.params.first_lag_ms else replace(lags, first=0)
+
+    def signal_curves(self, key: Key, signal: BlockedSignal, lags: Lags) -> Measured:
+        curves = signal.windowed_autocorrelations(key, lags, self.params.resamples)
+        return on_signal(curves, signal.window_count(lags))
+
+    def starts(self, lags: Lags, curves: Measured) -> Array:
+        return np.zeros(len(curves.values), int) if lags.first == 0 else super().starts(lags, curves)
+
+    def objection(self, row: Block, best: Fits, lags: Lags, shape: DecayShape) -> Notice | None:
+        reason = super().objection(row, best, lags, shape)
+        if reason and reason.code == "too_fast" and lags.of_signal and shape.first == 1:
+            remedy = "; if the signal has no white noise, set measurement_noise = false to fit lag 0 too"
+            return replace(reason, text=reason.text + remedy)
+        return reason
 
     def curves_around(self, key: Key, finished: Autocovariance, lags: Lags) -> Measured:
         """Give a finished curve the scatter of Gaussian windows that have its fitted correlation."""

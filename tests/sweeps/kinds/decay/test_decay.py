@@ -153,13 +153,16 @@ def test_murrays_criteria_outliers_and_population(rng):
     run = fit(counts, methods="murray", **QUICK_DECAY)
     results = run.results
     assert results["tau1_ms"][:6].tolist() == pytest.approx(taus[:6], rel=1e-4)
-    for row, reason in enumerate(["an outlier", "amplitude", "negative", "adjusted R²", "no spike"], start=6):
+    reasons = ["an outlier", "amplitude", "negative", "adjusted R²", "the same value"]
+    for row, reason in enumerate(reasons, start=6):
         assert (results["status"][row], np.isnan(results["tau1_ms"][row])) == ("excluded", True)
         assert reason in results["reason"][row]
     assert (results["population"][11], results["units"][11], results["unit"].isna()[11]) == ("all", 10, True)
     mean = run.table("curves").query("population == 'all'")["observed"][1:]
     assert mean.tolist() == pytest.approx(np.mean(curves, axis=0))
     assert "criterion is 20" in fit(counts[0, :19], methods="murray").results["reason"][0]
+    silent = rng.poisson(2, (30, 10)) * (np.arange(10) != 4)
+    assert "no spike" in fit(silent, methods="murray", **QUICK_DECAY).results["reason"][0]
 
 
 def test_a_populations_curve_pins_down_what_its_neurons_cannot(rng):
