@@ -1,1 +1,4 @@
-"""Numerics for continuous signals with gaps: `resampling` filters them, and `peaks` finds their rhythms."""
+"""Numerics for continuous signals with gaps.
+
+`resampling` filters them, `peaks` finds their rhythms, and `ongoing` subtracts their responses and drift.
+"""

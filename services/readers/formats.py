@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from pkgutil import resolve_name
 
+from tausweep.services.readers.signals.mne_files import has_companions, header_of, mne_suffix
 from tausweep.services.readers.systems.acquisition_files import SUFFIXES, refuse_closed_format, system_of
 from tausweep.services.readers.systems.alf_files import is_alf, parse_name
 from tausweep.services.readers.systems.neurosuite import NEUROSUITE_NAME, is_neurosuite
@@ -14,10 +15,13 @@ from tausweep.services.readers.text import open_binary
 from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.data.settings import Data
+from tausweep.sweeps.data.signals.file import SignalFile
 from tausweep.sweeps.data.spikes import SpikeFile
 
-Read = Callable[[Path, str, Data], SpikeFile | Recording]
-"""A reader takes a path, the label with which its errors begin, and `[data]`. It returns spikes or counts."""
+Activity = SpikeFile | Recording | SignalFile
+"""A file holds spike times, binned values, or what it says are continuous signals."""
+Read = Callable[[Path, str, Data], Activity]
+"""A reader takes a path, the label with which its errors begin, and `[data]`."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Format:
     takes a path and a label, and goes by names alone, since the files of a bucket are still empty.
     """
 
-    def read(self, path: Path, label: str, data: Data) -> SpikeFile | Recording:
+    def read(self, path: Path, label: str, data: Data) -> Activity:
         """Read a file, after refusing the keys that mean nothing for it."""
         if data.variable is not None and "variable" not in self.keys:
             raise InputError(f"{label} has no variables. Remove data.variable; data.columns names columns.")
@@ -63,6 +67,7 @@ FORMATS = {
     "neo": Format(
         "systems.acquisition:read", SUFFIXES, (), ("variable",), "systems.acquisition_files:acquisition_files"
     ),
+    "mne": Format("signals.mne_data:read", files="signals.mne_files:mne_files"),
     "text": Format("spike_text:read", (".zip",), keys=("columns", "layout", "axes")),
 }
 _UNSUPPORTED_SUFFIXES = (".xls", ".ods", ".pkl", ".pickle")
@@ -74,6 +79,8 @@ def format_of(path: Path, label: str) -> str:
         return _format_by_names(path) or "phy"
     with open_binary(path, label) as stream:
         start = stream.read(64)
+    if header := header_of(path):
+        raise InputError(f"{label} is only a part of its recording. Give {header.name}.")
     if named := _format_by_names(path):
         return named
     refuse_closed_format(path, label)
@@ -97,7 +104,9 @@ def _format_by_names(path: Path) -> str | None:
             return "zarr"
         if is_alf(path):
             return "alf"
-    return "neurosuite" if is_neurosuite(path) else "neo" if system_of(path) else None
+    if is_neurosuite(path):
+        return "neurosuite"
+    return "neo" if system_of(path) else "mne" if mne_suffix(path) else None
 
 
 def _refuse_half_of_a_sorting(path: Path, label: str) -> None:
@@ -129,9 +138,9 @@ def files_of(path: Path, label: str) -> list[Path]:
 def library_for(path: Path) -> str | None:
     """Return the optional package that reads a path, going by names alone, or None if it needs none."""
     name = "xlsx" if path.suffix.lower() in FORMATS["xlsx"].suffixes else _format_by_names(path)
-    return {"zarr": "zarr", "neo": "neo", "xlsx": "openpyxl"}.get(name or "")
+    return {"zarr": "zarr", "neo": "neo", "mne": "mne", "xlsx": "openpyxl"}.get(name or "")
 
 
 def may_have_companions(name: str) -> bool:
     """Say whether a file of this name is read together with others in its folder."""
-    return bool(NEUROSUITE_NAME.fullmatch(name)) or name.lower().endswith(".tsq")
+    return bool(NEUROSUITE_NAME.fullmatch(name)) or name.lower().endswith(".tsq") or has_companions(name)

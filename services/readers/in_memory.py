@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from tausweep.services.readers import objects
+from tausweep.services.readers.cells import names_of
 from tausweep.services.readers.file_hashes import FileHashes
 from tausweep.services.readers.layouts.counts import as_recording, axes_of
 from tausweep.services.readers.readings import Reading, reading_name
@@ -12,8 +13,11 @@ from tausweep.services.readers.session_rows import TableBySession
 from tausweep.services.readers.signals.arrays import as_signal, as_stored
 from tausweep.services.readers.tables import as_table
 from tausweep.sweeps.core.codec import digest
+from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.data.clock import in_seconds
 from tausweep.sweeps.data.settings import Data
+from tausweep.sweeps.data.signals.file import SignalFile
+from tausweep.sweeps.data.trials import refuse_repeats
 
 
 class GivenObjects:
@@ -54,9 +58,30 @@ class GivenObjects:
             if name not in self._activity_hashes:
                 self._activity_hashes[name] = digest(file)
             return in_seconds(file, data, objects.LABEL)
+        if any(each.__module__.partition(".")[0] == "mne" for each in type(data.counts).__mro__):
+            return self._read_mne(data, name)
         recording = as_recording(
             data.counts, "counts", None, as_stored(data).bin_ms, axes_of(data.counts, data)
         )
+        reading = as_signal(recording, data)
+        if (
+            isinstance(reading, SignalFile)
+            and data.axes == ["time", "unit"]
+            and hasattr(data.counts, "columns")
+        ):
+            reading = replace(reading, channels=names_of(data.counts.columns))
+            refuse_repeats(reading.channels, "data.counts", "channel")
+            self._activity_hashes.setdefault(name, digest(recording.counts, reading.channels))
         if name not in self._activity_hashes:
             self._activity_hashes[name] = digest(recording.counts)
-        return as_signal(recording, data)
+        return reading
+
+    def _read_mne(self, data: Data, name: str) -> Reading:
+        from tausweep.services.readers.signals.mne_data import from_object
+
+        if data.axes:
+            raise InputError("data.counts is an object of MNE, which knows its own axes. Remove data.axes.")
+        file = from_object(data.counts, "counts")
+        if name not in self._activity_hashes:
+            self._activity_hashes[name] = digest(file)
+        return as_signal(file, data)

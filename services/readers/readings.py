@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from tausweep.services.readers import unit_files
-from tausweep.services.readers.formats import FORMATS, format_of
+from tausweep.services.readers.formats import FORMATS, Activity, files_of, format_of
 from tausweep.services.readers.layouts.counts import Unbroken
-from tausweep.services.readers.listed_files import ListedFile, Visit
+from tausweep.services.readers.listed_files import ListedFile, LocalFile, Visit
 from tausweep.services.readers.session_rows import refuse_other_sessions
 from tausweep.services.readers.signals.arrays import as_signal, as_stored
+from tausweep.services.readers.signals.large_arrays import large_array
+from tausweep.services.readers.signals.stored import settled
 from tausweep.services.readers.systems.own_trials import needs_own_trials
 from tausweep.sweeps.core.codec import digest
 from tausweep.sweeps.core.errors import InputError
@@ -59,7 +61,7 @@ def has_trials_in_path(data: Data) -> bool:
     return isinstance(data.trials, str) and data.trials == data.path
 
 
-def read_activity(path: Path, data: Data, label: str | None = None) -> SpikeFile | Recording:
+def read_activity(path: Path, data: Data, label: str | None = None) -> Activity:
     """Read one file or folder with the reader of its format. By default errors name it by `path`."""
     label = label or f"data.path: {path}"
     format_name = format_of(path, label)
@@ -71,7 +73,12 @@ def read_files(files: Sequence[ListedFile], data: Data, visit: Visit) -> Reading
     """Read the one file of a session, or join those of its units."""
     first, stored = files[0], as_stored(data)
     if first.match.unit is None:
-        content, shown = read_activity(visit.path(first), stored, first.label), first.shown
+        path, shown = visit.path(first), first.shown
+        content = large_array(path, first.label, stored) or read_activity(path, stored, first.label)
+        if isinstance(content, SignalFile):
+            stays = isinstance(first, LocalFile) and not first.is_carried
+            lasting = files_of(path, first.label) if stays else []
+            content = settled(content, lasting, visit.hash(first), data.reference is not None)
     else:
         units = {each.match.unit or "": _read_unit(visit.path(each), stored, each.label) for each in files}
         content, shown = unit_files.join(units, f"data.path: {first.shown_folder}"), first.shown_folder
@@ -88,7 +95,9 @@ def _read_unit(path: Path, data: Data, label: str) -> SpikeFile | Recording:
     """Read the file of one unit, which is empty if the unit never fired."""
     if path.is_file() and path.stat().st_size < 10 and not path.read_bytes().strip():
         return SpikeFile(Names(["0"], np.empty(0, np.int32)), np.empty(0))
-    return read_activity(path, data, label)
+    if isinstance(content := read_activity(path, data, label), SignalFile):
+        raise InputError(f"{label} names its channels itself. Write {{session}} in place of {{unit}}.")
+    return content
 
 
 def recording_of(

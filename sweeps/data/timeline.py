@@ -1,6 +1,6 @@
 """A recording on one unbroken axis of bins, for a kind that needs more than windows around one event.
 
-Spikes on a session's clock keep their true times. Trials that have no common clock, such as those of an
+Spikes on a session's clock, and an unbroken signal, keep their true times. Other trials, such as those of an
 array, are laid one after another with a gap between them, so that nothing reaches from one into the next.
 """
 
@@ -12,6 +12,7 @@ import numpy as np
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.correlation.binning import bin_spikes
 from tausweep.sweeps.data.recording import Recording, SpikeRecording, WholeSession
+from tausweep.sweeps.data.signals.recording import SignalRecording
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,20 @@ class Timeline:
             else None
         )
 
+    @property
+    def has_clock(self) -> bool:
+        """Whether the windows were cut from a session, and did not come as the trials of an array."""
+        recording = self.recording
+        return (
+            recording.events is not None
+            if isinstance(recording, SignalRecording)
+            else recording.content != "counts"
+        )
+
     @cached_property
     def _origin_s(self) -> float:
+        if isinstance(self.recording, SignalRecording) and self.recording.events is not None:
+            return float(self.recording.events[0])
         assert self._on_one_clock
         return float(self._on_one_clock.counts.events.min()) + self.recording.start_ms / 1000
 
@@ -66,6 +79,13 @@ class Timeline:
         ]
         return laid_out
 
+    def laid_out(self, values: Floats, trials: Array) -> Floats:
+        """Return a signal in every bin, from the trials × bins of these trials. It is NaN in the others."""
+        laid_out = np.full(self.size, np.nan)
+        for own, (begin, end) in zip(values, self.windows.T[trials], strict=True):
+            laid_out[begin:end] = own[: end - begin]
+        return laid_out
+
     def recorded(self, unit: int, *, sure_gaps: bool = False) -> Array:
         """Return the bins in which a unit was being recorded.
 
@@ -88,7 +108,8 @@ class Timeline:
     def events(self, column: str, field: str) -> Floats:
         """Return the time of an event for every row of the trial table, or NaN. The key `field` names it."""
         trials, recording = self.recording.trials, self.recording
-        if self._on_one_clock and trials:
+        is_whole_signal = isinstance(recording, SignalRecording) and recording.is_unbroken and self.has_clock
+        if trials and (self._on_one_clock or is_whole_signal):
             return self._in_bins(trials.times(column, field))
         in_trial = (recording.event_ms(column, field) - recording.start_ms) / recording.bin_ms
         assert trials is not None

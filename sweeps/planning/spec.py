@@ -81,7 +81,7 @@ class Spec(Settings):
         data = given.get("data") if isinstance(given, Mapping) else None
         if not isinstance(data, Mapping):
             return plain_values(given)
-        objects = {key: data[key] for key in OBJECT_KEYS if key in data}
+        objects = {key: data[key] for key in (*OBJECT_KEYS, "counts") if key in data}
         given = plain_values({**given, "data": {key: data[key] for key in data if key not in objects}})
         return given | {"data": given["data"] | objects}
 

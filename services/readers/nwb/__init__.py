@@ -1,9 +1,11 @@
-"""Read NWB 2 files, stored as HDF5 or Zarr: a units table, and any table of intervals. Times are in seconds.
+"""Read NWB 2 files, stored as HDF5 or Zarr: a units table or a time series, and any table of intervals.
 
+Times are in seconds. `signals.nwb_series` reads a series.
 `stores` opens the file, and `columns` reads its tables. `electrodes` says where each unit is, and `recorded`
 says when it was recorded.
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,19 +22,36 @@ from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.names import plain_name
 from tausweep.sweeps.data.columns import Table
 from tausweep.sweeps.data.settings import Data
+from tausweep.sweeps.data.signals.file import SignalFile
 from tausweep.sweeps.data.spikes import Names, SpikeFile
 
 _TRIALS = "intervals/trials"
 
 
-def read(path: Path, label: str, data: Data) -> SpikeFile:
-    """Read the units of an NWB file, and its trials if it has any."""
-    file = read_nwb(path, label, data.variable, own_trials_variable(data))
+def read(path: Path, label: str, data: Data) -> SpikeFile | SignalFile:
+    """Read the units of an NWB file or one of its time series, and its trials if it has any."""
+    variable = own_trials_variable(data)
+    file = _read_signal(path, label, data, variable) or read_nwb(path, label, data.variable, variable)
     if file.trials is None and needs_own_trials(data):
         with open_store(path, label) as store:
             if set(_interval_places(store)) - {"invalid_times"}:
                 raise _no_such_trials(store, None)
     return file
+
+
+def _read_signal(path: Path, label: str, data: Data, trials_variable: str | None) -> SignalFile | None:
+    """Read the time series that the spec asks for, or return None if it asks for spikes."""
+    from tausweep.services.readers.signals.nwb_series import chosen_series, read_series
+
+    with open_store(path, label) as store:
+        has_units = "spike_times" in store.children("units") or tables_with(store, "spike_times", "units")
+        if has_units and data.variable is None and not data.says_signal:
+            return None
+        if (place := chosen_series(store, data)) is None:
+            return None
+        has_trials = trials_variable is not None or store.children(_TRIALS)
+        trials = _trials(store, path, trials_variable) if has_trials else None
+        return replace(read_series(store, path, place), trials=trials)
 
 
 def read_nwb(path: Path, label: str, variable: str | None, trials_variable: str | None = None) -> SpikeFile:

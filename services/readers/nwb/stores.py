@@ -49,6 +49,10 @@ class Store(ABC):
     def shape(self, place: str) -> tuple[int, ...] | None:
         """Return the shape of an array, or None if the place is not one."""
 
+    def dtype(self, place: str) -> np.dtype[Any]:
+        """Return the type of an array's values."""
+        return self.read(place).dtype
+
     @abstractmethod
     def attributes(self, place: str) -> Mapping[str, Any]:
         """Return the attributes of a group or an array."""
@@ -115,11 +119,18 @@ class _Hdf5(Store):
     def attributes(self, place: str) -> Mapping[str, Any]:
         return {} if (node := self._node(place)) is None else node.attrs
 
-    def read(self, place: str) -> Array:
+    def _dataset(self, place: str) -> Any:
         if not isinstance(node := self._node(place), h5py.Dataset):
             raise ValueError(f"it has no /{place}")
         if node.external or node.is_virtual:
             raise self._elsewhere(place)
+        return node
+
+    def dtype(self, place: str) -> np.dtype[Any]:
+        return self._dataset(place).dtype
+
+    def read(self, place: str) -> Array:
+        node = self._dataset(place)
         self._count(max(node.size, math.prod(node.chunks or ())) * node.dtype.itemsize, place)
         return node[...]
 

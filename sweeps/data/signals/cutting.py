@@ -115,6 +115,11 @@ def _bin_ms(file: SignalFile, data: Data, label: str) -> float:
 
 def _chosen_channels(file: SignalFile, given: Table | None, data: Data, label: str) -> ChosenUnits:
     """Return the channels that the file does not rule out and `keep_units` keeps, by their places in it."""
+    if given is not None and not find_name("unit", given.columns):
+        key = find_name("channel", given.columns) or find_name("name", given.columns)  # As in BIDS.
+        given = replace(
+            given, columns={"unit" if name == key else name: own for name, own in given.columns.items()}
+        )
     chosen = chosen_units(file.channels, file.columns, given, data, label)
     if (chosen.places < 0).any():
         raise InputError(

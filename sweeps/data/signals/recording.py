@@ -79,7 +79,8 @@ class SignalBins:
                 f"channel {name} keeps one value for {flat.sum() * self.sample_ms / 1000:.3g} s in all, "
                 "which is taken for a gap: if that is real, set data.infer_spans = false"
             )
-            if warnings is not None:
+            is_padding = np.array_equal(flat, np.logical_or.accumulate(flat, axis=1))  # EDF pads its end.
+            if warnings is not None and not (is_padding and flat.mean() < 0.05):
                 warnings.append(Notice("flat_stretches", text))
         if warnings is not None:
             warnings += quality.clipping(values, name)

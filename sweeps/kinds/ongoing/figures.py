@@ -13,13 +13,18 @@ from tausweep.sweeps.figures.names import literal_text
 from tausweep.sweeps.figures.view import View
 
 
+def _is_signal(view: View) -> bool:
+    return "rate_hz" not in view.results or bool(view.results["rate_hz"].isna().all())
+
+
 def curves(view: View) -> Figure:
     """Each neuron's correlation once the task and drift are removed, with its 95% band and the fit.
 
-    The first lags hold bursts and refractoriness. They are not fitted, and may run off the panel.
+    The first lags hold bursts and refractoriness. In spikes they are not fitted, and may run off the panel.
     """
     cases = CasePanels(view, "curves")
-    for axes, rows, results in cases.panels("lag_ms", "covariance / squared rate"):
+    label = "autocorrelation" if _is_signal(view) else "covariance / squared rate"
+    for axes, rows, results in cases.panels("lag_ms", label):
         draw_fitted_curve(axes, rows, results.iloc[0])
         fitted = rows["observed"][rows["fitted"]]
         low, high = min(fitted.min(), 0), fitted.max()
@@ -30,12 +35,15 @@ def curves(view: View) -> Figure:
 
 
 def responses(view: View) -> Figure:
-    """The mean rate around each event. Dots are the data, and lines are what the regression removed."""
+    """The mean activity around each event. Dots are the data, and lines are what the regression removed."""
+    label, unit = ("signal", "signal") if _is_signal(view) else ("rate_hz", "hz")
     cases = CasePanels(view, "responses", most=6)
-    for axes, rows, _ in cases.panels("time from the event (ms)", "rate_hz"):
+    for axes, rows, _ in cases.panels("time from the event (ms)", label):
         for index, (event, own) in enumerate(rows.groupby("event", sort=False)):
-            axes.plot(own["time_ms"], own["observed_hz"], ".", color=colour(index), markersize=2.5)
-            drawing.line(axes, own, "time_ms", "removed_hz", drawing.line_style(index), literal_text(event))
+            axes.plot(own["time_ms"], own[f"observed_{unit}"], ".", color=colour(index), markersize=2.5)
+            drawing.line(
+                axes, own, "time_ms", f"removed_{unit}", drawing.line_style(index), literal_text(event)
+            )
     return cases.figure()
 
 

@@ -14,6 +14,8 @@ from tausweep.sweeps.kinds.ongoing.codes import CODES
 from tausweep.sweeps.kinds.ongoing.fitting import fit_units
 from tausweep.sweeps.kinds.ongoing.params import OngoingParams
 from tausweep.sweeps.kinds.ongoing.session import Session
+from tausweep.sweeps.kinds.ongoing.signal_fitting import fit_channels
+from tausweep.sweeps.kinds.ongoing.times import Times
 
 TABLES = {
     "results": [
@@ -23,7 +25,10 @@ TABLES = {
     ],
     "curves": [*floats("lag_ms"), *estimates("observed"), *floats("predicted"), *flags("fitted")],
     "profiles": profiles.FIELDS,
-    "responses": [*texts("event"), *floats("time_ms", "observed_hz", "removed_hz")],
+    "responses": [
+        *texts("event"),
+        *floats("time_ms", "observed_hz", "removed_hz", "observed_signal", "removed_signal"),
+    ],
 }
 
 
@@ -35,7 +40,7 @@ class Ongoing(DataKind[OngoingParams]):
     tables = TABLES
     codes = CODES
     headline = ("tau1_ms", "fit_start_ms", "fit_stop_ms", "rate_hz")
-    reads = frozenset({"session", "spike_times", "counts"})
+    reads = frozenset({"session", "spike_times", "counts", "signal"})
 
     def unit_sets(self, params: OngoingParams, data: Shared[Source]) -> list[UnitSet]:
         Session(data.value.recording(), params).check()
@@ -47,6 +52,7 @@ class Ongoing(DataKind[OngoingParams]):
     def repetition(self, fit: PastFit) -> Repetition:
         """Keep the first fitted lag and the time that counted. A model has no task to remove."""
         params = {key: value for key, value in fit.params.items() if key not in ("events", "conditions")}
+        params.setdefault("max_lag_ms", fit.typical("fit_stop_ms") or Times.max_lag_ms)
         if fit.first_lag_ms:
             params["first_lag_ms"] = [min(fit.first_lag_ms, params["max_lag_ms"] / 2)]
         recorded_ms = 1000 * (fit.typical("duration_s") or 0)
@@ -61,7 +67,8 @@ class Ongoing(DataKind[OngoingParams]):
         return 2e-5 * params.resamples + 1e-7 * bins * (1.5 + 0.1 * len(unit_set.units))
 
     def plan(self, key: Key, params: OngoingParams, unit_set: UnitSet) -> Plan[Rows]:
-        fitting = task(key, fit_units, unit_set.data, unit_set.units, unit_set.trials, params)
+        fit = fit_channels if unit_set.data.value.content == "signal" else fit_units
+        fitting = task(key, fit, unit_set.data, unit_set.units, unit_set.trials, params)
         return (yield from compute_one(fitting.costing(self.seconds(params, unit_set)), "fitting"))
 
 

@@ -22,23 +22,32 @@ class OngoingParams(Settings):
     """For an event, these trial columns change its response, as in `{ feedback = ["reward"] }`. Each value
     after a column's first gets a further response.
     """
-    response_ms: tuple[Number, Number] = (-500.0, 2500.0)
-    """A response may reach from the first to the second of these times around its event."""
-    response_step_ms: Milliseconds = 100.0
-    """A response is drawn by straight lines between points this far apart."""
-    margin_ms: Annotated[NonNegative, Field(le=1e8)] = 2000.0
+    response_ms: tuple[Number, Number] | None = None
+    """A response may reach from the first to the second of these times around its event. By default they are
+    −500 and 2,500 ms. For a signal with bins of 250 ms or more, they are one bin before and 30 s after.
+    """
+    response_step_ms: Milliseconds | None = None
+    """A response is drawn by straight lines between points this far apart. By default that is 100 ms, and for
+    a signal 20 ms or one bin.
+    """
+    margin_ms: Annotated[NonNegative, Field(le=1e8)] | None = None
     """A trial's time reaches this far before its first event and after its last, or halfway to the next
-    trial."""
-    drift_ms: Milliseconds = 60_000.0
-    """The drift is the rate under a triangle that reaches this far to either side. It is divided out."""
-    first_lag_ms: Annotated[list[Milliseconds], OneOrMore, Field(min_length=1, max_length=2)] = Field(
-        [100.0, 300.0]
-    )
+    trial. By default it is 2,000 ms, and for a signal with bins of 250 ms or more it is 30 s.
+    """
+    drift_ms: Milliseconds | None = None
+    """The drift is the mean under a triangle that reaches this far to either side. It is divided out of a
+    rate, and subtracted from a signal. By default it is 60 s, or for a signal ten times its longest lag if
+    that is more.
+    """
+    first_lag_ms: Annotated[list[Milliseconds], OneOrMore, Field(min_length=1, max_length=2)] | None = None
     """The fit starts at 1.5 times the lag of the curve's peak, kept within this range. One number fixes
-    it."""
-    max_lag_ms: Milliseconds = 1500.0
+    it. By default the range is 100 to 300 ms, and a signal is fitted from one bin.
+    """
+    max_lag_ms: Milliseconds | None = None
     """The fit ends at this lag. The timescale of a real neuron grows with it, so keep it the same
-    throughout."""
+    throughout. By default it is 1,500 ms, and for a signal 5 to 7 times the lag at which each channel's curve
+    falls to 1/e.
+    """
     block_ms: Milliseconds | None = None
     """The bootstrap resamples blocks of this length. By default it is 20 times `max_lag_ms`, or less if that
     is needed to have 20 blocks.
@@ -48,17 +57,10 @@ class OngoingParams(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.first_lag_ms != sorted(self.first_lag_ms) or 2 * self.first_lag_ms[-1] > self.max_lag_ms:
-            raise ValueError(
-                f"first_lag_ms must be [earliest, latest], and end by {self.max_lag_ms / 2:g}, half of "
-                "max_lag_ms."
-            )
-        if self.response_ms[0] >= self.response_ms[1]:
+        if self.first_lag_ms and self.first_lag_ms != sorted(self.first_lag_ms):
+            raise ValueError("first_lag_ms must be [earliest, latest]. Swap them.")
+        if self.response_ms and self.response_ms[0] >= self.response_ms[1]:
             raise ValueError("response_ms must be [start, stop], with start before stop.")
-        if (self.block_ms or self.drift_ms) < 2 * self.max_lag_ms or self.drift_ms < 10 * self.max_lag_ms:
-            raise ValueError(
-                "block_ms must be at least twice max_lag_ms, and drift_ms ten times. Raise them."
-            )
         if len(set(events := self.events or [])) < len(events):
             raise ValueError("events names an event twice. Remove one.")
         for event in self.conditions:

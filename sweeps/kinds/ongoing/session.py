@@ -17,8 +17,9 @@ from tausweep.sweeps.data.recording import Recording, bins_within
 from tausweep.sweeps.data.strays import listed
 from tausweep.sweeps.data.timeline import Timeline
 from tausweep.sweeps.kinds.ongoing.params import OngoingParams
+from tausweep.sweeps.kinds.ongoing.times import MAX_LAGS, Times
 
-MIN_LAGS, MAX_LAGS = 5, 3000
+MIN_LAGS = 5
 MAX_LEVELS = 12
 MAX_REGRESSORS = 5000
 MAX_BINS = 5 * 10**7
@@ -41,9 +42,9 @@ class LagRange:
     """It ends at this lag."""
 
     @classmethod
-    def of(cls, params: OngoingParams, bin_ms: float) -> "LagRange":
-        earliest, latest = (max(1, math.ceil(params.first_lag_ms[end] / bin_ms - 1e-9)) for end in (0, -1))
-        last = bins_within(params.max_lag_ms, bin_ms)
+    def of(cls, times: Times, bin_ms: float) -> "LagRange":
+        earliest, latest = (max(1, math.ceil(times.first_lag_ms[end] / bin_ms - 1e-9)) for end in (0, -1))
+        last = bins_within(times.max_lag_ms, bin_ms)
         if not latest + MIN_LAGS <= last <= MAX_LAGS:
             raise InputError(
                 f"params.max_lag_ms: with bins of {bin_ms:g} ms there are {last:,} lags, of which "
@@ -75,18 +76,19 @@ class Session:
 
     def __init__(self, recording: Recording, params: OngoingParams) -> None:
         self.recording, self._params = recording, params
-        check_length(max(params.response_ms, key=abs), "params.response_ms")
-        self.lags = LagRange.of(params, recording.bin_ms)
-        self.step = params.response_step_ms / recording.bin_ms
+        self.times = times = Times.of(params, recording)
+        check_length(max(times.response_ms, key=abs), "params.response_ms")
+        self.lags = LagRange.of(times, recording.bin_ms)
+        self.step = times.response_step_ms / recording.bin_ms
         """The peaks of a response's triangles are this many bins apart."""
-        reach = (max(map(abs, params.response_ms)) + params.response_step_ms) / recording.bin_ms
+        reach = (max(map(abs, times.response_ms)) + times.response_step_ms) / recording.bin_ms
         self.timeline = Timeline(recording, max(self.lags.measured, math.ceil(min(reach, MAX_BINS))))
         if self.timeline.size > MAX_BINS:
             raise InputError(
                 f"data.bin_ms: {recording.source} would have {self.timeline.size:,} bins, and the limit is "
                 f"{MAX_BINS:,}. Use wider bins, and look for a stray time or a wrong time unit."
             )
-        self._is_whole = recording.content == "session"
+        self._is_whole = recording.content == "session" or getattr(recording, "is_unbroken", False)
         self.events = {name: self._event(name) for name in self._event_names()}
         """This has the time of each event in every row of the trial table."""
 
@@ -175,7 +177,7 @@ class Session:
         """The rows of the trials in order of time, and the bins at which the time of each begins and ends."""
         first, last = self._extents
         order = np.argsort(first)[: np.count_nonzero(np.isfinite(first))]
-        margin = self._params.margin_ms / self.recording.bin_ms
+        margin = self.times.margin_ms / self.recording.bin_ms
         # Between two trials, each has the half that is nearer to it.
         borders = (np.minimum(last[order[:-1]], first[order[1:]]) + first[order[1:]]) / 2
         begins = np.maximum(first[order] - margin, np.r_[-np.inf, borders])
@@ -200,13 +202,13 @@ class Session:
     @cached_property
     def responses(self) -> list[Response]:
         """The response to each event, before any that conditions add."""
-        recording, (start_ms, stop_ms) = self.recording, self._params.response_ms
-        count = 1 + round((stop_ms - start_ms) / self._params.response_step_ms)
+        recording, (start_ms, stop_ms) = self.recording, self.times.response_ms
+        count = 1 + round((stop_ms - start_ms) / self.times.response_step_ms)
         found = [
             Response(name, times, start_ms / recording.bin_ms, count) for name, times in self.events.items()
         ]
         begins, ends = self.timeline.windows
-        is_locked = not self._is_whole and (recording.trials is not None or recording.content == "counts")
+        is_locked = not self._is_whole and (recording.trials is not None or not self.timeline.has_clock)
         if is_locked and len(begins) >= MIN_TRIALS:
             longest = min((ends - begins).max(), LONGEST_LOCKED_MS / recording.bin_ms)
             found.append(Response(WINDOW_EVENT, begins.astype(float), 0, 1 + math.ceil(longest / self.step)))
@@ -252,7 +254,7 @@ class Session:
             raise InputError(
                 f"params.max_lag_ms: the stretches of {self.recording.source} that count are too short for "
                 "lags of "
-                f"{self._params.max_lag_ms:g} ms. Lower it and first_lag_ms, or {remedy}."
+                f"{self.times.max_lag_ms:g} ms. Lower it and first_lag_ms, or {remedy}."
             )
 
     def regression(self, kept: Array) -> tuple[TaskRegression, Floats]:
