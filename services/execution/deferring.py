@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
+from tausweep.cluster.connection import is_connected
 from tausweep.cluster.deaths import LostCall
 from tausweep.services.execution.batches import Outcome
+from tausweep.services.execution.preparing import PreparedSweep
 from tausweep.services.execution.workers import Workers
 from tausweep.sweeps.core.plans import Task
+from tausweep.sweeps.kinds.registry import provider_of
 
 logger = logging.getLogger(__name__)
 
@@ -17,6 +20,18 @@ START_SECONDS = 8
 """Starting Ray and its actors takes about this long, so they must save more."""
 LONG_SECONDS = 60
 """Work that takes longer goes to actors even if they save nothing, since they can be stopped at once."""
+
+
+def may_begin_in_process(count: int | None, address: str | None, prepared: PreparedSweep) -> bool:
+    """Say whether a run may do without Ray for as long as it is small.
+
+    It may not if the user has asked for Ray in any way, or brings code of their own: a crash of that must
+    cost only its row.
+    """
+    spec = prepared.sweep.spec
+    kinds = filter(None, [spec.kind, spec.measure and spec.measure.kind])
+    asks_for_ray = count is not None or address or is_connected() or spec.resources.model_fields_set
+    return not (asks_for_ray or prepared.library or any(provider_of(kind) for kind in kinds))
 
 
 class Deferred(ExitStack):

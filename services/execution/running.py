@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from tausweep.services.execution.coordinator import Coordinator, Progress
-from tausweep.services.execution.deferring import Deferred, InProcessFirst
+from tausweep.services.execution.deferring import Deferred, InProcessFirst, may_begin_in_process
 from tausweep.services.execution.mending import continuing, edited_code
 from tausweep.services.execution.preparing import PreparedSweep
 from tausweep.services.execution.progress import describe_cost, progress_display
@@ -22,7 +22,7 @@ from tausweep.services.execution.resuming import (
     require_same_code,
 )
 from tausweep.services.execution.reusing import borrow, load_results
-from tausweep.services.execution.sizing import check_worker_count, expected_workers, may_begin_in_process
+from tausweep.services.execution.sizing import check_worker_count, expected_workers
 from tausweep.services.execution.workers import Workers, start_workers
 from tausweep.services.spec_paths import with_home
 from tausweep.services.store.cache import ResultCache

@@ -5,10 +5,8 @@ from dataclasses import replace
 from tausweep.cluster.connection import count_gpus, is_connected
 from tausweep.cluster.demand import GB, Demand, Supply
 from tausweep.cluster.machine import available_cores, available_memory
-from tausweep.services.execution.preparing import PreparedSweep
 from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.resources import Resources
-from tausweep.sweeps.kinds.registry import provider_of
 
 DEFAULT_RESOURCES = Resources()
 WORKER_GB = 0.5
@@ -38,18 +36,6 @@ def expected_workers(count: int | None, address: str | None, resources: Resource
     if address or is_connected():
         return count
     return min(count, available_cores()) if count else default_workers(resources)
-
-
-def may_begin_in_process(count: int | None, address: str | None, prepared: PreparedSweep) -> bool:
-    """Say whether a run may do without Ray for as long as it is small.
-
-    It may not if the user has asked for Ray in any way, or brings code of their own: a crash of that must
-    cost only its row.
-    """
-    spec = prepared.sweep.spec
-    kinds = filter(None, [spec.kind, spec.measure and spec.measure.kind])
-    asks_for_ray = count is not None or address or is_connected() or spec.resources.model_fields_set
-    return not (asks_for_ray or prepared.library or any(provider_of(kind) for kind in kinds))
 
 
 def check_worker_count(

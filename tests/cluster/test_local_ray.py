@@ -122,7 +122,8 @@ def test_one_worker_listens_on_loopback_and_gives_the_same_tables(launch, spec, 
 @pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
 def test_a_local_run_contacts_nothing(launch, spec, tmp_path):
     trace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=connect,bind", "-o", tmp_path / "trace"]
-    run = launch(*trace, TAUSWEEP, "run", spec, "--out", tmp_path / "run", "--set", "data.synthetic.units=1")
+    options = ["--out", tmp_path / "run", "--workers", 1, "--set", "data.synthetic.units=1"]
+    run = launch(*trace, TAUSWEEP, "run", spec, *options)
     assert run.end()[0] == 0
     calls = [line for line in (tmp_path / "trace").read_text().splitlines() if "AF_INET" in line]
     assert len(calls) > 5
@@ -171,19 +172,6 @@ def test_a_run_stops_at_once_when_its_ray_dies_and_resumes(launch, tmp_path, ser
     assert tausweep.run(spec, out, workers=0).results["y"].tolist() == [0, 1]
 
 
-def test_python_can_run_twice_and_keeps_its_environment(launch):
-    code = """
-import os, ray, signal, tausweep
-synthetic = dict(trials=20, window_ms=100, bin_ms=5, rate_hz=500, tau_ms=10)
-spec = dict(kind="abc", data=dict(synthetic=synthetic), params=dict(min_acceptance=0.1))
-before = dict(os.environ), signal.getsignal(signal.SIGTERM)
-first, second = (tausweep.run(spec, workers=1).results for _ in range(2))
-assert first.equals(second) and not ray.is_initialized()
-assert before == (dict(os.environ), signal.getsignal(signal.SIGTERM))
-"""
-    assert launch(sys.executable, "-c", code).end() == (0, "")
-
-
 def test_a_dead_address_is_one_line(spec, tmp_path, capsys):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -216,19 +204,34 @@ assert results["reason"][301] == "its worker died 3 times: os._exit(1) (model.py
     assert launch(sys.executable, "-c", code, f"{tmp_path}/model.py:f").end()[0] == 0
 
 
-def test_a_second_run_finds_ray_waiting_unless_its_workers_would_differ(launch, tmp_path):
+def test_a_second_run_finds_ray_waiting_unless_its_workers_would_differ(launch):
     code = """
-import os, sys, ray, tausweep
+import os, ray, signal, tausweep
 def look(x):
     return {"raylet": os.getppid(), "worker": os.getpid(), "level": int(os.environ.get("LEVEL", 0))}
 def run():
     spec = dict(kind="function", params=dict(function=look), grid=dict(x=[1]))
     return tausweep.run(spec, workers=1).results.iloc[0]
+before = dict(os.environ), signal.getsignal(signal.SIGTERM)
 first, second = run(), run()
-assert not ray.is_initialized()
+assert not ray.is_initialized() and before == (dict(os.environ), signal.getsignal(signal.SIGTERM))
 assert first["raylet"] == second["raylet"] and first["worker"] != second["worker"]
 os.environ["LEVEL"] = "3"
 third = run()
 assert third["level"] == 3 and third["raylet"] != first["raylet"]
 """
-    assert launch(sys.executable, "-c", code).end()[0] == 0
+    assert launch(sys.executable, "-c", code).end() == (0, "")
+
+
+def test_actors_take_over_from_the_process_and_give_the_same_tables(launch, spec, reference, tmp_path):
+    code = """
+import sys, tausweep
+from tausweep.services.execution import deferring
+deferring.START_SECONDS = 0
+resize, calls = deferring.InProcessFirst.resize, iter(range(10**9))
+deferring.InProcessFirst.resize = lambda *args: next(calls) < 2 or resize(*args)
+tausweep.run(*sys.argv[1:], report=False)
+assert "ray" in sys.modules
+"""
+    assert launch(sys.executable, "-c", code, spec, tmp_path).end() == (0, "")
+    assert_same_tables(tausweep.open(tmp_path), reference)

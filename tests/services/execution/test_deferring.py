@@ -6,8 +6,8 @@ import pytest
 
 import tausweep
 from tausweep.services.execution import deferring, running
+from tausweep.services.execution.deferring import may_begin_in_process
 from tausweep.services.execution.preparing import prepare
-from tausweep.services.execution.sizing import may_begin_in_process
 from tausweep.services.execution.workers import InProcess, start_workers
 
 NEURONS = {"units": 12, "trials": 60, "window_ms": 400, "bin_ms": 20, "rate_hz": 100, "tau_ms": 50}
