@@ -37,8 +37,8 @@ Component = Timed | Literal["signals"]
 COMPONENTS: tuple[Component, ...] = ("intrinsic", "seasonal", "signals", "reward", "choice")
 Taus = Annotated[list[Positive], OneOrMore, Field(min_length=1, max_length=2)]
 """A timescale is one value, or the two ends of a range."""
-BIN_MS, BINS, HISTORY = 50.0, 80, 5
-"""A trial has `BINS` bins from its feedback, and a trace remembers `HISTORY` trials."""
+WINDOW_MS, HISTORY = 4000, 5
+"""A trial has the whole bins that fit in `WINDOW_MS`, and a trace remembers `HISTORY` trials."""
 TRIAL_MS = (4000, 5000)
 """The time from one feedback to the next is uniform in this range."""
 
@@ -53,6 +53,10 @@ class SyntheticTask(Settings):
     """The session has this many neurons."""
     trials: Annotated[Count, Field(ge=10, le=5000)] = 500
     """The session has this many trials."""
+    bin_ms: Annotated[Number, Field(ge=10, le=1000)] = 50.0
+    """The neurons' bins are this wide."""
+    start_ms: Annotated[Number, Field(ge=-WINDOW_MS, le=0)] = 0.0
+    """Each trial's 4,000 ms of activity begin at this time, counted from its feedback."""
     components: list[Component] | Literal["random"] = Field(list(COMPONENTS))
     """Every neuron has these components. With `"random"`, each neuron has each with a chance of one half."""
     tau_intrinsic_ms: Taus = Field([60.0])
@@ -83,7 +87,7 @@ class SyntheticTask(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        within = np.exp(-BIN_MS / max(self.tau_intrinsic_ms))
+        within = np.exp(-self.bin_ms / max(self.tau_intrinsic_ms))
         across = np.exp(-np.mean(TRIAL_MS) / max(self.tau_seasonal_ms))
         if within + across >= 1:
             raise ValueError(
@@ -111,10 +115,11 @@ class SyntheticTask(Settings):
             "data.synthetic_task",
             None,
             np.array(counts),
-            BIN_MS,
+            self.bin_ms,
             units,
             columns,
             trials=trials,
+            start_ms=self.start_ms,
             align="feedback",
         )
 
@@ -138,6 +143,7 @@ class SyntheticTask(Settings):
             "feedback": feedback,
             "choice": choice.astype(float),
             "reward": reward,
+            "target": feedback - 2000,
         }
 
     def _neuron(self, rng: np.random.Generator, table: dict[str, Floats]) -> tuple[Floats, dict[str, Any]]:
@@ -158,12 +164,16 @@ class SyntheticTask(Settings):
             for name, ends in ranges.items()
             if name in present
         }
-        offsets = (np.arange(BINS) + 0.5) * BIN_MS
+        offsets = (np.arange(int(WINDOW_MS / self.bin_ms)) + 0.5) * self.bin_ms
         # The mean count has one bump, at a random time in the trial.
         profile = (
-            self.rate_hz * BIN_MS / 1000 * (0.8 + np.exp(-(((offsets - rng.uniform(0, 4000)) / 450) ** 2)))
+            self.rate_hz
+            * self.bin_ms
+            / 1000
+            * (0.8 + np.exp(-(((offsets - rng.uniform(0, 4000)) / 450) ** 2)))
         )
-        deviations = np.sqrt(profile) * rng.standard_normal((self.trials, BINS))
+        deviations = np.sqrt(profile) * rng.standard_normal((self.trials, len(offsets)))
+        offsets += self.start_ms
         times = table["feedback"][:, None] + offsets
         for name, event in ("reward", "feedback"), ("choice", "choice_time"):
             latest = np.searchsorted(table[event], times, "right") - 1
@@ -172,8 +182,10 @@ class SyntheticTask(Settings):
                 decayed = np.exp(-(times - table[event][at]) / taus[name]) * (2 * table[name][at] - 1)
                 deviations += profile * self.amplitude * decayed * (past >= 0)
         if "signals" in present:
-            deviations += self.amplitude * profile.mean() * np.outer(2 * table["reward"] - 1, offsets < 500)
-        within = np.exp(-BIN_MS / taus["intrinsic"]) if "intrinsic" in taus else 0
+            deviations += (
+                self.amplitude * profile.mean() * np.outer(2 * table["reward"] - 1, abs(offsets - 250) < 250)
+            )
+        within = np.exp(-self.bin_ms / taus["intrinsic"]) if "intrinsic" in taus else 0
         across = np.exp(-np.diff(table["feedback"]).mean() / taus["seasonal"]) if "seasonal" in taus else 0
         for trial in range(self.trials):
             deviations[trial] = lfilter(
