@@ -1,6 +1,7 @@
 """Print a run in the terminal: its estimates, each with its interval, then its reasons and warnings."""
 
 import shlex
+import sys
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,15 @@ _WIDE = 1000
 
 
 def show_run(run: Run, rows: int | None = None, where: Where | None = None) -> None:
+    """Print a run's estimates, and say where the rest of it is."""
+    show_estimates(run, rows, where)
+    command = f"tausweep show {shlex.quote(str(run.path))}"
+    for line in notes_on_prints(run, f"`{command} --prints` shows it, and `--row N` all about one row"):
+        print_line(line)
+    print_line(f"Tables in {run.path}: {', '.join(run.tables)}")
+
+
+def show_estimates(run: Run, rows: int | None = None, where: Where | None = None) -> None:
     """Print a run's state, and up to `rows` rows of its `results` and of any `matches`."""
     view = run.view(where)
     print_line(describe_state(view.manifest, view.results))
@@ -49,10 +59,6 @@ def show_run(run: Run, rows: int | None = None, where: Where | None = None) -> N
     codes = sheet.rows.get(REASON_CODE)
     if codes is not None and (codes == TIMEOUT).any():
         print_line("To give the stopped rows longer, raise resources.timeout_s and add --retry-failed.")
-    command = f"tausweep show {shlex.quote(str(run.path))}"
-    for line in notes_on_prints(run, f"`{command} --prints` shows it, and `--row N` all about one row"):
-        print_line(line)
-    print_line(f"Tables in {run.path}: {', '.join(run.tables)}")
 
 
 def show_prints(run: Run, rows: int | None = None, where: Where | None = None) -> None:
@@ -100,6 +106,7 @@ def _show_text(title: str, text: str) -> None:
 def show_and_report(run: Run) -> None:
     """Print a run, and then write its report if that can be done."""
     show_run(run)
+    sys.stdout.flush()  # So that a log has the estimates while the figures are drawn.
     if place := report_if_possible(run):
         print_line(f"Report in {place}")
 

@@ -142,7 +142,9 @@ def show(
     where: Filters = None,
     prints: bool = False,
     row: int | None = None,
-) -> None:
+    watch: bool = False,
+    address: str | None = None,
+) -> int:
     """Print the estimates of a run, finished or not.
 
     Args:
@@ -150,12 +152,23 @@ def show(
         rows: Print up to this many rows. The default is 40.
         prints: Print what the points or fits printed, warned or logged, in place of their estimates.
         row: Print all about the row with this #: its cells, its traceback, and what its point or fit printed.
+        watch: Follow a live run: print its progress and its new rows until it ends.
+        address: With --watch, take RUN for the id of a job on the cluster whose Ray dashboard is at this URL.
     """
     from tausweep.services.cli.display import show_prints, show_row, show_run
 
+    if watch:
+        from tausweep.services.cli.watching import watch_job, watch_run
+
+        if prints or row is not None:
+            raise tausweep.InputError("--watch takes no --prints or --row. Remove one of them.")
+        return watch_job(run, address, rows, where) if address else watch_run(run, rows, where)
+    if address:
+        raise tausweep.InputError("--address needs --watch. Add that, or copy the run with `tausweep fetch`.")
     if row is None:
         (show_prints if prints else show_run)(tausweep.open(run), rows, where)
     elif where or rows:
         raise tausweep.InputError("--row names one row, so it takes no --where or --rows. Remove one.")
     else:
         show_row(tausweep.open(run), row)
+    return 0

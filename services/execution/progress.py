@@ -33,15 +33,15 @@ def describe_cost(seconds: float, cores: int | None) -> str:
     return f"roughly {format_duration(seconds)} on one core{shared}, plus start-up"
 
 
-class _TimeLeft:
+class TimeLeft:
     """Extrapolates from the work done since the first report, which leaves out start-up and replay."""
 
     def __init__(self) -> None:
         self._first: tuple[float, float] | None = None
 
-    def status(self, progress: Progress) -> str:
+    def status(self, cases: float, total: int) -> str:
         """Return the share of the cases that is done, and the time left once that can be told."""
-        now, cases, total = time.monotonic(), progress.cases, progress.total
+        now = time.monotonic()
         self._first = self._first or (now, cases)
         began, before = self._first
         status = f"{cases / total:.0%} of {total:,} {'case' if total == 1 else 'cases'}"
@@ -72,13 +72,13 @@ def progress_display(done: int, total: int, *, shown: bool) -> Iterator[Callable
     if not shown:
         yield lambda _: None
         return
-    console, time_left = Console(stderr=True, markup=False, highlight=False, emoji=False), _TimeLeft()
+    console, time_left = Console(stderr=True, markup=False, highlight=False, emoji=False), TimeLeft()
     if not (console.is_terminal or console.is_jupyter):
         logged, last = time.monotonic(), ""
 
         def log(progress: Progress) -> None:
             nonlocal logged, last
-            line = f"{time_left.status(progress)}. {visible(progress.note)}"
+            line = f"{time_left.status(progress.cases, progress.total)}. {visible(progress.note)}"
             if time.monotonic() - logged > LOG_SECONDS and line != last:
                 logged, last = time.monotonic(), line
                 console.print(line, soft_wrap=True)
@@ -101,6 +101,6 @@ def progress_display(done: int, total: int, *, shown: bool) -> Iterator[Callable
             line,
             completed=now.cases,
             total=now.total,
-            description=time_left.status(now),
+            description=time_left.status(now.cases, now.total),
             note=visible(now.note),
         )

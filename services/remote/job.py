@@ -134,6 +134,25 @@ class Job:
                 yield log[shown:]
                 shown = len(log)
 
+    def tallies(self) -> Iterator[RunTally]:
+        """Give the job's `progress` whenever it has changed, until the job ends.
+
+        Yields
+        ------
+        RunTally
+            It has `cases_done`, `cases`, and the number of `failed` rows among its `rows`.
+
+        Raises
+        ------
+        ClusterError
+            If the cluster has no such job, or cannot be reached for a long while.
+        """
+        last = None
+        for _ in self._poll_states():
+            if (tally := self.progress) and tally != last:
+                last = tally
+                yield tally
+
     def wait(self) -> None:
         """Wait until the job ends.
 

@@ -228,6 +228,10 @@ def test_a_job_whose_every_row_failed_is_no_success(cluster, tmp_path, capsys):
     assert header == ["job", "status", "started", "out", "progress", "failed"]
     assert (every[:2], every[-2:]) == ([job, "FAILED"], ["2/2", "2"])
     assert (some[1], some[-2:]) == ("SUCCEEDED", ["3/3", "2"])
+    assert [main(["show", row[0], "--watch", *address]) for row in (every, some)] == [1, 0]
+    watched = capsys.readouterr().out
+    assert "Saved 100% of 3 cases. Failed rows: 2 of 3." in watched
+    assert "complete, 3 of 3 cases" in watched
 
 
 def test_data_on_the_cluster_is_checked_there(cluster, capsys):
