@@ -17,8 +17,9 @@ from tausweep.sweeps.figures.view import View
 from tausweep.sweeps.kinds.decay.methods import method_class
 from tausweep.sweeps.kinds.decay.methods.acw import LEVELS
 from tausweep.sweeps.kinds.decay.methods.knee import EXPONENT, FREQUENCY
+from tausweep.sweeps.kinds.decay.mixture_figure import mixtures
 
-_OWN_FIGURES = ("knee", "acw")
+_OWN_FIGURES = ("knee", "acw", "mixture")
 _WINDOW_NAMES = {"acw50_ms": "0.5", "tau1_ms": "1/e", "acw0_ms": "0"}
 _ZOOM = 8
 """A panel of `windows` ends at this many times the lag at 1/e."""
@@ -101,5 +102,5 @@ def windows(view: View) -> Figure:
     return cases.figure()
 
 
-FIGURES = (populations, curves, spectra, windows)
+FIGURES = (populations, curves, spectra, windows, mixtures)
 CURVE = Curve("observed", "predicted", {"fitted": True})

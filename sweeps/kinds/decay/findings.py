@@ -10,7 +10,7 @@ from tausweep.sweeps.core.failures import failure_cells
 from tausweep.sweeps.core.notices import Notice, with_warnings
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.profiles import SHUFFLE_P, profile_rows
-from tausweep.sweeps.core.tables import WARNING_CODES, Block, Rows, append_rows, labelled_rows
+from tausweep.sweeps.core.tables import OWN_PREFIX, WARNING_CODES, Block, Rows, append_rows, labelled_rows
 from tausweep.sweeps.data.source import Source
 from tausweep.sweeps.kinds.decay.lags import Lags
 from tausweep.sweeps.kinds.decay.methods.base import Measured, Method, without_estimates
@@ -23,7 +23,7 @@ SHUFFLES = Key(("shuffles",))
 """The control decides whether there is an estimate, so its shuffles must not change with the seed."""
 _OPENED = {
     **dict.fromkeys(("tau1_ms", "tau2_ms", "knee_hz", "acw50_ms", "acw0_ms", "acw_area_ms"), (0.0, np.inf)),
-    "branching_ratio": (0.0, 1.0),
+    OWN_PREFIX + "branching_ratio": (0.0, 1.0),
 }
 """These are the intervals of a neuron that fails the shuffle control."""
 

@@ -90,6 +90,8 @@ class Method(ABC, Generic[Options]):
     """Whether a published procedure decides its rows' status, so that the shuffle control only warns."""
     fits_oscillations: ClassVar[bool] = False
     """Whether its model has room for an oscillation, so that its rows need no warning of one."""
+    keeps_detail: ClassVar[bool] = False
+    """Whether it looks for fast timescales beside slow ones, so that a signal's bins are widened less."""
     curve_label: ClassVar[str] = "correlation"
     """What a figure writes on the vertical axis of its curve."""
 
@@ -217,7 +219,7 @@ class Method(ABC, Generic[Options]):
             WINDOW_SCALES // LAG_SCALES * max(usual, asked), max(SHORTEST_WINDOW, 2 * asked, 3 * first)
         )
         last = self.last_signal_lag(extent, bins, first, min(usual, self._farthest(bins, bin_ms)))
-        is_detailed = asked or self.params.timescales > 1
+        is_detailed = asked or self.params.timescales > 1 or self.keeps_detail
         factor = math.ceil(last / (MAX_LAGS if is_detailed else SIGNAL_LAGS))
         last = min(last // factor, self.longest_lag(bins // factor))
         return Lags(factor * bin_ms, bins // factor, last + 1, math.ceil(first / factor), of_signal=True)

@@ -14,13 +14,23 @@ from tausweep.kernels.stats.resampling import interval
 from tausweep.sweeps.core.notices import Notice, with_warnings
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.settings import Count, NonNegative, Number, Settings, Switch
-from tausweep.sweeps.core.tables import Block, Rows, estimate_columns, estimates, floats, integers
+from tausweep.sweeps.core.tables import OWN_PREFIX, Block, Rows, estimate_columns, estimates, floats, integers
 from tausweep.sweeps.data.recording import bins_within
+from tausweep.sweeps.kinds.decay.blocks import BlockedSignal
+from tausweep.sweeps.kinds.decay.extent import Extent
 from tausweep.sweeps.kinds.decay.lags import Lags
-from tausweep.sweeps.kinds.decay.methods.base import Measured, Method, curve_rows, without_estimates
+from tausweep.sweeps.kinds.decay.methods.base import (
+    LAG_SCALES,
+    Measured,
+    Method,
+    curve_rows,
+    on_signal,
+    without_estimates,
+)
 from tausweep.sweeps.kinds.decay.methods.exponential import WIDE
 from tausweep.sweeps.kinds.decay.windows import Windows
 
+COUNT = OWN_PREFIX + "components"
 TO_MS = 5000.0
 SURE = 0.5
 """The number of timescales gets a warning if less than this share of the resamples choose it too."""
@@ -49,8 +59,12 @@ class Mixture(Method[MixtureOptions]):
 
     name = "mixture"
     options_type = MixtureOptions
-    columns = (*estimates("amplitude"), *floats("r2", "fit_start_ms"), *integers("components"))
-    tables: ClassVar = {"components": (*integers("component"), *estimates("tau_ms", "share"))}
+    columns = (*estimates("amplitude"), *floats("r2", "fit_start_ms"), *integers(COUNT))
+    tables: ClassVar = {
+        "components": (*integers("component"), *estimates("component_tau_ms", "component_share"))
+    }
+    reads = frozenset({"spike_times", "counts", "signal"})
+    keeps_detail = True
 
     @property
     def min_points(self) -> int:
@@ -63,6 +77,12 @@ class Mixture(Method[MixtureOptions]):
         """Measure the autocorrelation about the mean of all windows, which no window's length biases."""
         products = across.mean_products(windows.residuals - windows.residuals.mean(), lags.count)
         return Measured(*resampled_autocorrelations(key.rng(), products, self.params.resamples))
+
+    def usual_signal_lag(self, extent: Extent) -> int:
+        return LAG_SCALES * extent.tail
+
+    def signal_curves(self, key: Key, signal: BlockedSignal, lags: Lags) -> Measured:
+        return on_signal(signal.autocorrelations(key, lags, self.params.resamples))
 
     def _starts(self, lags: Lags, curves: Floats) -> Array:
         """Return each curve's first lag after 0 from which it falls, unless the first lag is given."""
@@ -103,7 +123,7 @@ class Mixture(Method[MixtureOptions]):
         rows: Rows = {"curves": [curve_rows(lags, curves, first, predicted)]}
         if reason := self._objection(row, best):
             return rows | {"results": [without_estimates(row, reason)]}
-        row = with_warnings(row | {"components": int(counts[0])}, _warnings(row, lags, best, counts))
+        row = with_warnings(row | {COUNT: int(counts[0])}, _warnings(row, lags, best, counts))
         return rows | {"results": [row], "components": [_components(best, lags, shortest, longest)]}
 
     def _objection(self, row: Block, best: Mixtures) -> Notice | None:
@@ -138,8 +158,8 @@ def _components(fit: Mixtures, lags: Lags, shortest: Floats, longest: Floats) ->
     taus[1:][(taus >= longest[:, None])[1:]] = np.inf
     return {
         "component": 1 + np.arange(taus.shape[1]),
-        **estimate_columns("tau_ms", _with_interval(taus * lags.bin_ms)),
-        **estimate_columns("share", _with_interval(shares, 1)),
+        **estimate_columns("component_tau_ms", _with_interval(taus * lags.bin_ms)),
+        **estimate_columns("component_share", _with_interval(shares, 1)),
     }
 
 

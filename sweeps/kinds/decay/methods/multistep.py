@@ -7,12 +7,14 @@ from tausweep.kernels.correlation.resampled import resampled_curves
 from tausweep.kernels.correlation.shapes import DecayShape, shared_shape
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.settings import Settings, Switch
-from tausweep.sweeps.core.tables import Rows, estimate_columns, estimates
+from tausweep.sweeps.core.tables import OWN_PREFIX, Rows, estimate_columns, estimates
 from tausweep.sweeps.kinds.decay.blocks import BlockedSignal
 from tausweep.sweeps.kinds.decay.lags import Lags
 from tausweep.sweeps.kinds.decay.methods.base import Measured, on_signal
 from tausweep.sweeps.kinds.decay.methods.exponential import AdaptiveMethod
 from tausweep.sweeps.kinds.decay.windows import Windows
+
+BRANCHING = OWN_PREFIX + "branching_ratio"
 
 
 class MultistepOptions(Settings):
@@ -31,7 +33,7 @@ class Multistep(AdaptiveMethod[MultistepOptions]):
 
     name = "multistep"
     options_type = MultistepOptions
-    columns = (*AdaptiveMethod.columns, *estimates("branching_ratio"))
+    columns = (*AdaptiveMethod.columns, *estimates(BRANCHING))
     reads = frozenset({"spike_times", "counts", "signal"})
 
     def curves(self, key: Key, windows: Windows, lags: Lags) -> Measured:
@@ -53,7 +55,7 @@ class Multistep(AdaptiveMethod[MultistepOptions]):
         (row,) = rows["results"]
         taus_ms = np.array([row["tau1_ms"], row["tau1_ms_lo"], row["tau1_ms_hi"]], float)
         with np.errstate(divide="ignore"):  # A τ of 0 has a ratio of 0.
-            ratios = estimate_columns("branching_ratio", np.exp(-lags.bin_ms / taus_ms))
+            ratios = estimate_columns(BRANCHING, np.exp(-lags.bin_ms / taus_ms))
         if row["tau1_ms"] is None:
-            ratios["branching_ratio"] = None
+            ratios[BRANCHING] = None
         return rows | {"results": [row | ratios]}

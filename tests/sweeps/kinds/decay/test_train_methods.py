@@ -55,10 +55,22 @@ def test_mixture_finds_two_timescales_and_their_effective_one(rng):
     run = fit(rng.poisson(0.3 * rate), 5, "mixture", max_lag_ms=2000, shuffles=0)
     row, parts, share = run.results.iloc[0], run.table("components"), 2.25 / 3.25
     assert row["components"] == 2
-    assert parts["tau_ms"].to_numpy() == pytest.approx([15, 200], rel=0.15)
-    assert parts["share"].to_numpy() == pytest.approx([share, 1 - share], abs=0.03)
-    assert row["tau1_ms"] == pytest.approx(parts["tau_ms"] @ parts["share"])
+    assert parts["component_tau_ms"].to_numpy() == pytest.approx([15, 200], rel=0.15)
+    assert parts["component_share"].to_numpy() == pytest.approx([share, 1 - share], abs=0.03)
+    assert row["tau1_ms"] == pytest.approx(parts["component_tau_ms"] @ parts["component_share"])
     assert covers(row, "tau1_ms", 15 * share + 200 * (1 - share))
+
+
+def test_mixture_takes_a_signal_with_gaps(rng):
+    signal = rates(rng, (400_000,), 4) + rates(rng, (400_000,), 60)
+    signal[rng.random(len(signal)) < 0.2] = np.nan
+    run = fit(signal[None], 1, "mixture", shuffles=0)
+    row = run.results.iloc[0]
+    assert row["tau1_ms"] == pytest.approx(32, rel=0.15)
+    assert covers(row, "tau1_ms", 32)
+    assert row["fit_start_ms"] == 1
+    figure = run.figure("mixtures")
+    assert sum(line.get_label() == "terms" for line in figure.axes[0].lines) == row["components"]
 
 
 def test_mixture_takes_no_difference_between_trials_for_a_timescale(rng):
