@@ -20,6 +20,7 @@ from tausweep.sweeps.kinds.measuring import Activity, ActivityRequest, PastFit, 
 
 if TYPE_CHECKING:
     from tausweep.sweeps.figures.declarations import Curve, Draw
+    from tausweep.sweeps.kinds.wording.declarations import Prose
 
 P = TypeVar("P", bound=Settings)
 
@@ -55,12 +56,23 @@ class Kind(ABC, Generic[P]):
     @property
     def figures(self) -> Sequence["Draw"]:
         """Its own figures. By default they are the `FIGURES` of the module `figures` in its package."""
-        return self._from_figures_module("FIGURES") or ()
+        return self._from_module("figures", "FIGURES") or ()
 
     @property
     def curve(self) -> "Curve | None":
         """Where each row's curve is. By default it is the `CURVE` of the module `figures` in its package."""
-        return self._from_figures_module("CURVE")
+        return self._from_module("figures", "CURVE")
+
+    @property
+    def column_meanings(self) -> str:
+        """What its columns mean, as TOML. By default it is its package's `columns.toml`, if there is one."""
+        path = files(self._package) / "columns.toml" if self._package else None
+        return path.read_text(encoding="utf-8") if path and path.is_file() else ""
+
+    @property
+    def prose(self) -> "Prose | None":
+        """Its finding and methods in words. By default it is the `PROSE` of its package's module `prose`."""
+        return self._from_module("prose", "PROSE")
 
     def adds_columns(self, params: P) -> bool:
         """Say whether its tables gain columns that the user names, and that it therefore cannot declare."""
@@ -74,8 +86,8 @@ class Kind(ABC, Generic[P]):
     def _package(self) -> str:
         return import_module(self.__module__).__package__ or ""
 
-    def _from_figures_module(self, name: str) -> Any:
-        module = f"{self._package}.figures"
+    def _from_module(self, module: str, name: str) -> Any:
+        module = f"{self._package}.{module}"
         return getattr(import_module(module), name, None) if self._package and find_spec(module) else None
 
 
