@@ -4,6 +4,7 @@ Start with `network`, which has the model, and `correlations`, which says what i
 modules give results: `simulation` runs any network, `exact` solves the plain linear one, and `theory` has the
 paper's approximations. `timescales` fits the curves with `exponentials`.
 
-The simulation draws its connections with `wiring`, steps with `bitwise` or `bytewise`, and keeps its sums
-with `coincidences` and `moments`. `electrodes` sums patches of nodes. Times are in steps.
+The simulation draws its connections with `wiring`, steps with `bytewise`, and keeps its sums with
+`coincidences` and `moments`. `gathering` picks partners from the recorded bits, and for `electrodes` it sums
+patches of nodes. Times are in steps.
 """

@@ -1,16 +1,13 @@
-"""Sum the nodes under electrodes, each of which covers a square patch, and correlate those sums.
+"""Sum the nodes under electrodes, each of which covers a square patch.
 
 The patches tile the torus from its first node, without overlap. Where the patch does not divide the side, the
-last rows and columns lie under no electrode. Both loops skip what is silent, since most units are.
+last rows and columns lie under no electrode.
 """
 
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats, Singles
-from tausweep.kernels.jit import compiled
-from tausweep.kernels.lattice.coincidences import lowest_bit
-
-u64 = np.uint64
+from tausweep.kernels.lattice.gathering import Sites
 
 
 def electrode_of_nodes(side: int, patch: int) -> Array:
@@ -29,42 +26,41 @@ class Electrodes:
 
     def __init__(self, electrode_of_node: Array, node_of_bit: Array) -> None:
         self.count = int(electrode_of_node.max()) + 1
-        self._of_bit = np.append(electrode_of_node, -1)[np.minimum(node_of_bit, len(electrode_of_node))]
+        of_bit = np.append(electrode_of_node, -1)[np.minimum(node_of_bit, len(electrode_of_node))]
+        bits = np.argsort(of_bit, kind="stable")[np.count_nonzero(of_bit < 0) :]
+        sizes = np.bincount(of_bit[bits], minlength=self.count)
+        self._bits = np.full((self.count, sizes.max(initial=1)), -1)
+        self._bits[np.arange(self._bits.shape[1]) < sizes[:, None]] = bits
+        self._sites: dict[tuple[int, int], Sites] = {}
+
+    def digits(self, frames: Array) -> Array:
+        """Count the active units in all planes of `frames` (planes × time × words) together.
+
+        The counts are returned as frames, with a bit for each electrode, and a plane for each binary digit.
+        """
+        planes, length, words = frames.shape
+        if (planes, words) not in self._sites:
+            members = [np.where(self._bits < 0, -1, self._bits + 64 * words * each) for each in range(planes)]
+            self._sites[planes, words] = Sites(np.hstack(members)[None], words)
+        sites = self._sites[planes, words]
+        digits = np.empty((sites.digits, length, -(-self.count // 64)), np.uint64)
+        sites.read(np.ascontiguousarray(frames), 0, length, digits)
+        return digits
 
     def counts(self, frames: Array, planes: Array) -> Singles:
         """Return electrodes × time: the active units in `planes` of `frames` (planes × time × words)."""
-        counts = np.zeros((self.count, frames.shape[1]), np.float32)
-        for plane in planes:
-            _add_counts(frames[plane], self._of_bit, counts)
-        return counts
+        counts = np.zeros((frames.shape[1], self.count), np.float32)
+        for digit in self.digits(frames[planes])[::-1]:
+            counts *= 2
+            counts += np.unpackbits(digit.view(np.uint8), axis=1, count=self.count, bitorder="little")
+        return np.ascontiguousarray(counts.T)
 
 
-@compiled
-def _add_counts(frames: Array, electrode_of_bit: Array, counts: Singles) -> None:
-    for time in range(len(frames)):
-        for place in range(frames.shape[1]):
-            word = frames[time, place]
-            while word:
-                electrode = electrode_of_bit[u64(64 * place) + lowest_bit(word)]
-                if electrode >= 0:
-                    counts[electrode, time] += 1
-                word &= word - u64(1)
-
-
-@compiled
 def add_products(later: Singles, earlier: Singles, out: Floats) -> None:
     """Add Σ_e Σ_t later[e, t] earlier[e, t − lag] to `out[lag]`.
 
     Both are electrodes × time. Their first `len(out) − 1` steps are the past, which t does not run over.
     """
-    past = len(out) - 1
-    backwards = np.zeros(len(out))
-    for electrode in range(len(later)):
-        for time in range(past, later.shape[1]):
-            count = np.float64(later[electrode, time])
-            if count:
-                before = earlier[electrode, time - past : time + 1]
-                for i in range(len(backwards)):
-                    backwards[i] += count * before[i]
-    for lag in range(len(out)):
-        out[lag] += backwards[past - lag]
+    for now, before in zip(later[:, len(out) - 1 :], earlier, strict=True):
+        if len(now):
+            out += np.correlate(before.astype(float), now.astype(float))[::-1]

@@ -11,16 +11,19 @@ from itertools import product
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
-from tausweep.kernels.lattice.bitwise import BitwiseStepper
 from tausweep.kernels.lattice.bytewise import BytewiseStepper
 from tausweep.kernels.lattice.coincidences import add_coincidences, count_bits
 from tausweep.kernels.lattice.correlations import Correlations, Measurements
-from tausweep.kernels.lattice.electrodes import Electrodes, add_products, electrode_of_nodes
+from tausweep.kernels.lattice.electrodes import Electrodes, electrode_of_nodes
 from tausweep.kernels.lattice.moments import Moments
 from tausweep.kernels.lattice.network import Network, mean_field
+from tausweep.kernels.vectors import WORDS, aligned_zeros
 
 _CHUNK_BYTES = 2**21
 """About this many bytes of frames are recorded before they are reduced to sums."""
+
+Signal = list[tuple[float, Array]]
+"""A signal is a weighted sum of planes, each of which is time × words."""
 
 
 @dataclass(frozen=True)
@@ -36,23 +39,17 @@ class Schedule:
 
 
 class Simulator:
-    """Step a network from a random state at its mean activity, and record it as bits.
-
-    The fast `BitwiseStepper` serves a solvable network without shadows or partners, and `BytewiseStepper` any
-    other.
-    """
+    """Step a network from a random state at its mean activity, and record it as bits."""
 
     def __init__(self, network: Network, probes: Measurements, rng: np.random.Generator) -> None:
         state = rng.random((network.types, network.nodes)) < mean_field(network)[0]
         planes, words = probes.planes(network.types), -(-network.nodes // 64)
-        self.stepper = (
-            BitwiseStepper(network, state, rng)
-            if network.is_solvable and planes == 1
-            else BytewiseStepper(network, probes, state, rng)
-        )
+        if words > 4 * WORDS:  # Whole vectors load faster, which is worth a little padding.
+            words += -words % WORDS
+        self.stepper = BytewiseStepper(network, probes, state, rng)
         self.max_lag = probes.max_lag
-        self.chunk = max(16, _CHUNK_BYTES // (8 * words * planes))
-        self.frames = np.zeros((planes, self.max_lag + self.chunk, words), np.uint64)
+        self.chunk = 64 * max(1, _CHUNK_BYTES // (64 * 8 * words * planes))
+        self.frames = aligned_zeros((planes, self.max_lag + self.chunk, words), np.uint64)
 
     def electrodes(self, electrode_of_node: Array) -> Electrodes:
         """Return a reader of this simulator's frames. Each node has an electrode's number, or −1 for none."""
@@ -80,33 +77,37 @@ def simulate(
     """
     simulator, lags = Simulator(network, probes, rng), probes.max_lag + 1
     # A group is the planes that add up to one signal: the nodes, a set of their partners, or the shadows.
-    groups = np.arange(len(simulator.frames)).reshape(-1, network.types)
+    groups = len(simulator.frames) // network.types
     # Partners are paired with the nodes; the nodes and the shadows with themselves.
-    paired = [0] * (len(groups) - probes.shadow) + [len(groups) - 1] * probes.shadow
-    products, sums = np.zeros((2, len(groups), schedule.blocks, lags))
+    paired = [0] * (groups - probes.shadow) + [groups - 1] * probes.shadow
+    products, sums = np.zeros((2, groups, schedule.blocks, lags))
     pooled, pooled_sums = np.zeros((2, schedule.blocks, lags))
-    electrodes = simulator.electrodes(electrode_of_nodes(network.side, probes.patch))
+    under = electrode_of_nodes(network.side, probes.patch)
+    electrodes = simulator.electrodes(under) if probes.patch > 1 else None
     lengths = np.diff([block * schedule.steps // schedule.blocks for block in range(schedule.blocks + 1)])
 
     for _ in simulator.run(schedule.burn_in + probes.max_lag):
         pass
     for block, length in enumerate(lengths):
         for frames in simulator.run(int(length)):
-            if probes.patch == 1:
-                totals = _add_node_products(frames, groups, paired, products[:, block])
-                everything = totals[0]
-            else:
-                totals = _add_patch_products(electrodes, frames, groups, paired, products[:, block])
-                everything = _active_units(frames, groups[0])
-            present = everything[probes.max_lag :]
-            sums[:, block] += [_lagged_products(total, np.ones_like(present)) for total in totals]
-            pooled_sums[block] += _lagged_products(everything, np.ones_like(present))
-            pooled[block] += _lagged_products(everything, present)
+            nodes = _signal(frames[: network.types])
+            everything = _total(nodes)
+            for group, planes in enumerate(np.split(frames, groups)):
+                signal = _signal(planes, electrodes) if group or electrodes else nodes
+                if not group:
+                    first = signal
+                for (weight, later), (other, earlier) in product(signal if paired[group] else first, signal):
+                    shared = np.zeros(lags)
+                    add_coincidences(later, earlier, shared)
+                    products[group, block] += weight * other * shared
+                sums[group, block] += _lagged_sums(everything if signal is nodes else _total(signal), lags)
+            pooled_sums[block] += _lagged_sums(everything, lags)
+            pooled[block] += np.correlate(everything, everything[probes.max_lag :])[::-1]
 
     steps = lengths[:, None].astype(float)
     moments = [
-        Moments(steps * electrodes.count, products[group], sums[paired[group], :, :1], sums[group])
-        for group in range(len(groups))
+        Moments(steps * (under.max() + 1), products[group], sums[paired[group], :, :1], sums[group])
+        for group in range(groups)
     ]
     local, *others = (each.covariance() for each in moments)
     shadow = _normalised(others.pop()) if probes.shadow else None
@@ -121,34 +122,27 @@ def simulate(
     )
 
 
-def _active_units(frames: Array, planes: Array) -> Floats:
-    """Return the number of active units at each step, in these `planes` together."""
-    return np.sum([count_bits(frames[plane]) for plane in planes], axis=0)
+def _signal(planes: Array, electrodes: Electrodes | None = None) -> Signal:
+    """Return the sum of `planes` at each node, or under each of the `electrodes`."""
+    if electrodes is None:
+        return [(1.0, plane) for plane in planes]
+    # The highest digits are seldom set, since most units are silent.
+    return [
+        (2.0**place, digit)
+        for place, digit in enumerate(electrodes.digits(planes))
+        if not place or digit.any()
+    ]
 
 
-def _add_node_products(frames: Array, groups: Array, paired: list[int], products: Floats) -> list[Floats]:
-    """Add each group's lagged products with its pair to `products`, and return its total at each step."""
-    for group, planes in enumerate(groups):
-        for later, earlier in product(groups[paired[group]], planes):
-            add_coincidences(frames[later], frames[earlier], products[group])
-    return [_active_units(frames, planes) for planes in groups]
+def _total(signal: Signal) -> Floats:
+    """Return a signal's sum over the whole torus, at each step."""
+    return np.sum([weight * count_bits(plane) for weight, plane in signal], axis=0)
 
 
-def _add_patch_products(
-    electrodes: Electrodes, frames: Array, groups: Array, paired: list[int], products: Floats
-) -> list[Floats]:
-    """Do as `_add_node_products` does, with the sums under `electrodes` in place of the nodes."""
-    nodes, totals = electrodes.counts(frames, groups[0]), []
-    for group, planes in enumerate(groups):
-        counts = electrodes.counts(frames, planes) if group else nodes
-        add_products(counts if paired[group] else nodes, counts, products[group])
-        totals.append(counts.sum(axis=0, dtype=float))
-    return totals
-
-
-def _lagged_products(series: Floats, present: Floats) -> Floats:
-    """Return Σ_t present(t) series(t − lag) at each lag. `series` starts `max_lag` steps earlier."""
-    return np.correlate(series, present)[::-1]
+def _lagged_sums(series: Floats, lags: int) -> Floats:
+    """Return Σ_t series(t − lag) at each lag. The first `lags` − 1 steps are the past."""
+    running = np.concatenate([[0], np.cumsum(series)])
+    return (running[-lags:] - running[:lags])[::-1]
 
 
 def _normalised(covariance: Floats, auto: Floats | None = None) -> Floats:

@@ -40,7 +40,7 @@ def test_exact_patches_are_sums_of_the_dense_covariance(side, patch):
 @pytest.mark.parametrize(
     "probes",
     [Measurements(30, patch=4), Measurements(30, True, (2, 5), 10, patch=3)],
-    ids=["bitwise", "bytewise"],
+    ids=["alone", "with shadows and partners"],
 )
 def test_simulated_patches_agree_with_the_exact_ones(probes):
     network = Network(19, 0.76, 0.0275, 0.002)
@@ -71,8 +71,7 @@ def test_electrodes_count_the_nodes_of_their_squares(wiring):
     network = Network(13, 0.5, 0.03, 0.1, **wiring)
     simulator = Simulator(network, Measurements(0), np.random.default_rng(4))
     frames, state = next(simulator.run(5)), simulator.stepper.state
-    if not wiring:
-        state = np.unpackbits(state.view(np.uint8), bitorder="little")[None]
+    state = np.unpackbits(state.view(np.uint8), axis=1, bitorder="little")
     nodes = state[:, :169].sum(axis=0).reshape(13, 13)
     counts = simulator.electrodes(electrode_of_nodes(13, 3)).counts(frames, np.arange(network.types))
     np.testing.assert_array_equal(counts[:, -1], nodes[:12, :12].reshape(4, 3, 4, 3).sum(axis=(1, 3)).ravel())

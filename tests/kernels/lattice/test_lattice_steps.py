@@ -1,11 +1,14 @@
-"""Both steppers against the paper's transition probabilities, and the moments against naive ones."""
+"""The stepper against the paper's transition probabilities, and the moments against naive ones."""
 
 import numpy as np
 import pytest
+from numpy.random import default_rng
 from scipy import stats
 
+from tausweep.kernels.lattice import bytewise, simulation
 from tausweep.kernels.lattice.bitwise import BitwiseStepper
 from tausweep.kernels.lattice.bytewise import BytewiseStepper
+from tausweep.kernels.lattice.coincidences import count_bits
 from tausweep.kernels.lattice.correlations import Measurements
 from tausweep.kernels.lattice.network import Network
 from tausweep.kernels.lattice.simulation import Schedule, Simulator, simulate
@@ -16,21 +19,20 @@ BASE = {"side": 11, "p_s": 0.5, "p_r": 0.05, "p_ext": 0.03}
 NETWORKS = {
     "linear": Network(**BASE),
     "smallest": Network(**BASE | {"side": 3}),
-    "several batches": Network(**BASE | {"side": 40}),
+    "whole words": Network(**BASE | {"side": 24}),
     "multiplicative": Network(**BASE, rule="multiplicative"),
     "saturating": Network(**BASE, rule="saturating", gain=2.0, current=0.2, p_r_active=0.02),
     "dispersed": Network(**BASE, radius=3),
     "two types": Network(**BASE, radius=None, p_s_b=0.8),
     "filtered": Network(**BASE, radius=None, tau_synapse=6.0),
     "filtered Moore": Network(**BASE, tau_synapse=6.0),
+    "filtered, of two types": Network(**BASE, radius=2, p_s_b=0.8, tau_synapse=3.0),
 }
 
 
-def unpacked(frames, network, bytewise):
+def unpacked(frames, network):
     """Any leading axes × nodes."""
     bits = np.unpackbits(np.ascontiguousarray(frames).view(np.uint8), axis=-1, bitorder="little")
-    if bytewise:
-        bits = bits.reshape(*frames.shape[:-1], -1, 8).swapaxes(-1, -2).reshape(bits.shape)
     assert not bits[..., network.nodes :].any()
     return bits[..., : network.nodes].astype(float)
 
@@ -70,20 +72,19 @@ def assert_drawn_with(outcome, chance, *features):
     assert (residual.sum(axis=-1) ** 2).sum() / variance.sum() == pytest.approx(1, abs=0.15)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("network", NETWORKS.values(), ids=NETWORKS)
-def test_bytewise_units_and_shadows_follow_the_rule(network):
-    rng, types = np.random.default_rng(1), network.types
+def test_units_and_shadows_follow_the_rule(network):
+    rng, types = default_rng(1), network.types
     stepper = BytewiseStepper(
         network, Measurements(5, shadow=True), rng.random((types, network.nodes)) < 0.3, rng
     )
     frames = np.zeros((2 * types, 3000, -(-network.nodes // 64)), np.uint64)
     stepper.fill(frames, 0, 3000)
-    units, shadows = np.split(unpacked(frames, network, bytewise=True), 2)
+    units, shadows = np.split(unpacked(frames, network), 2)
     if network.is_moore:
         heard = neighbours(units, network.side).sum(axis=0)
     else:
-        kind, node = np.divmod(stepper.inputs.reshape(types, -1, 8), stepper.state.shape[1])
+        kind, node = np.divmod(stepper.inputs.reshape(types, -1, 8), network.nodes)
         heard = units[kind, :, node].sum(axis=2).swapaxes(1, 2)
     chance, shadow_chance = naive_chances(network, units, heard)
     past, following = np.s_[:, 100:-1], np.s_[:, 101:]
@@ -91,13 +92,61 @@ def test_bytewise_units_and_shadows_follow_the_rule(network):
     assert_drawn_with(shadows[following], shadow_chance[past], units[past], heard[past])
 
 
+@pytest.mark.parametrize("tau_synapse", [None, 1.0])
+def test_chances_below_one_in_256_are_met_by_the_ties_alone(tau_synapse):
+    network = Network(64, 0.002, 0.0, 0.001, tau_synapse=tau_synapse)
+    counts = [
+        count_bits(frames[0]) for frames in Simulator(network, Measurements(0), default_rng(6)).run(20_000)
+    ]
+    counts, chance = np.concatenate(counts), 0.001 / (1 - 0.002)
+    assert abs(counts.mean() - 4096 * chance) < 4 * np.sqrt(4096 * chance / 20_000)
+    assert counts.var() == pytest.approx(4096 * chance, rel=0.05)
+
+
+@pytest.mark.parametrize("wiring", [{}, {"radius": 2}, {"radius": None, "p_s_b": 0.0}])
+@pytest.mark.parametrize("side", [*range(3, 18), 31, 32, 33, 63, 64, 65, 100, 129])
+def test_every_unit_hears_exactly_its_inputs(side, wiring, monkeypatch):
+    """Under a table of zeros and ones that tells all counts apart, the steps are those of plain NumPy."""
+    network = Network(side, 0.5, 0.01, 0.01, **wiring)
+    for digit in range(4):
+        table = default_rng(digit).integers(2, size=(network.types, 3, 9))
+        table[:, 2] = np.arange(9) >> digit & 1
+        monkeypatch.setattr(bytewise, "activation_table", lambda _, table=table: table.astype(float))
+        state = default_rng(side).random((network.types, network.nodes)) < 0.2 + 0.2 * digit
+        stepper = BytewiseStepper(network, Measurements(0, shadow=True), state, default_rng(1))
+        frames = np.zeros((2 * network.types, 5, -(-network.nodes // 64)), np.uint64)
+        stepper.fill(frames, 0, 5)
+        for units, shadows in zip(
+            *np.split(unpacked(frames, network).swapaxes(0, 1), 2, axis=1), strict=True
+        ):
+            if network.is_moore:
+                heard = neighbours(state, side).sum(axis=0)
+            else:
+                heard = state.ravel()[stepper.inputs].sum(axis=1).reshape(state.shape)
+            state = table[np.arange(network.types)[:, None], state.astype(int), heard]
+            np.testing.assert_array_equal(units, state)
+            np.testing.assert_array_equal(shadows, heard >> digit & 1)
+
+
+@pytest.mark.parametrize("name", ["linear", "two types", "filtered"])
+def test_measuring_changes_nothing_and_partners_are_the_units_themselves(name):
+    network = NETWORKS[name]
+    plain = next(Simulator(network, Measurements(0), default_rng(7)).run(150))
+    simulator = Simulator(network, Measurements(0, True, (1, 4), 2), default_rng(7))
+    probed = np.concatenate([next(simulator.run(steps)).copy() for steps in (1, 70, 79)], axis=1)
+    np.testing.assert_array_equal(probed[: network.types], plain)
+    units, *partners, _ = np.split(unpacked(probed, network), 6)
+    for recorded, nodes in zip(partners, simulator.stepper.partners, strict=True):
+        np.testing.assert_array_equal(recorded, units[..., nodes])
+
+
 def bitwise_run(network, state, steps):
     frames = np.zeros((1, steps, -(-network.nodes // 64)), np.uint64)
-    BitwiseStepper(network, state, np.random.default_rng(2)).fill(frames, 0, steps)
-    return unpacked(frames[0], network, bytewise=False)
+    BitwiseStepper(network, state, default_rng(2)).fill(frames, 0, steps)
+    return unpacked(frames[0], network)
 
 
-@pytest.mark.parametrize("side", [3, 7, 8, 11, 32])
+@pytest.mark.parametrize("side", [3, 8, 11])
 @pytest.mark.parametrize("rule", [(0.5, 0.05, 0.03), (0.1, 0.11, 0.002), (0.2, 0.0, 0.7)])
 def test_bitwise_units_follow_the_rule(side, rule):
     network = Network(side, *rule)
@@ -107,25 +156,16 @@ def test_bitwise_units_follow_the_rule(side, rule):
     assert_drawn_with(units[1:], chance[0, :-1], units[:-1], *around[:, :-1])
 
 
-@pytest.mark.parametrize("side", [*range(3, 18), 31, 32, 33, 64, 100])
-def test_bitwise_units_copy_only_their_neighbours(side):
-    network, rng = Network(side, 0.0, 0.125, 0.0), np.random.default_rng(side)
-    for density in (0.05, 0.95) * 20:
-        state = rng.random(side**2) < density
-        after = bitwise_run(network, state, 1)[0]
-        assert (neighbours(state, side) == after).any(axis=0).all()
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["linear", "two types"])
-def test_correlations_are_those_of_the_recorded_activity(name):
+def test_correlations_are_those_of_the_recorded_activity(name, monkeypatch):
+    monkeypatch.setattr(simulation, "_CHUNK_BYTES", 2**16)
     network, probes = NETWORKS[name], Measurements(6, shadow=True, distances=(1, 4), partners=2)
-    simulator = Simulator(network, probes, np.random.default_rng(3))
+    simulator = Simulator(network, probes, default_rng(3))
     steps = 4 * (simulator.chunk + 7)
     chunks = [frames[:, 6:].copy() for frames in simulator.run(20 + 6 + steps)]
-    planes = unpacked(np.concatenate(chunks, axis=1), network, bytewise=True)[:, 20:]
+    planes = unpacked(np.concatenate(chunks, axis=1), network)[:, 20:]
     nodes, *partners, shadows = planes.reshape(-1, network.types, *planes.shape[1:]).sum(axis=1)
-    seen = simulate(network, probes, Schedule(steps, 20, 4), np.random.default_rng(3))
+    seen = simulate(network, probes, Schedule(steps, 20, 4), default_rng(3))
 
     for row, skipped in ((0, 0), (1, steps // 4)):
 
@@ -151,7 +191,7 @@ def chebyshev(a, b, side):
 @pytest.mark.parametrize("p_s_b", [None, 0.6])
 def test_inputs_are_eight_other_units_within_the_radius(side, radius, p_s_b):
     network = Network(**BASE | {"side": side}, radius=radius, p_s_b=p_s_b)
-    inputs = draw_inputs(network, np.random.default_rng(4))
+    inputs = draw_inputs(network, default_rng(4))
     own = np.broadcast_to(np.arange(len(inputs))[:, None], inputs.shape)
     assert all(len({unit, *row}) == 9 for unit, row in enumerate(inputs))
     assert chebyshev(own % side**2, inputs % side**2, side).max() == (radius or side // 2)
@@ -160,7 +200,7 @@ def test_inputs_are_eight_other_units_within_the_radius(side, radius, p_s_b):
 
 @pytest.mark.parametrize("distance", [1, 3, 6])
 def test_partners_lie_at_their_distance_evenly_in_all_directions(distance):
-    partners = draw_partners(12, distance, 2, np.random.default_rng(5))
+    partners = draw_partners(12, distance, 2, default_rng(5))
     own = np.broadcast_to(np.arange(144), partners.shape)
     assert (chebyshev(own, partners, 12) == distance).all()
     _, uses = np.unique((partners // 12 - own // 12) % 12 * 12 + (partners - own) % 12, return_counts=True)
