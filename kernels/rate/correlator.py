@@ -9,12 +9,15 @@ import numpy as np
 from tausweep.kernels.arrays import Array, Floats, Singles
 from tausweep.kernels.jit import compiled
 from tausweep.kernels.stats.jackknife import estimate_with_interval, leave_one_out_sums
+from tausweep.kernels.vectors import aligned_zeros, convert, flat, load, padded, store
 
 RING = 16
 """Each spacing of the lags has a ring buffer of this many samples.
 
 So lags run from 0 to 15 in single steps, 16 to 30 in twos, 32 to 60 in fours, and so on.
 """
+_GROUP = 16
+"""This many units are taken through all new samples at once, so that their sums stay in the cache."""
 
 
 def doubling_lags(longest: int) -> Array:
@@ -30,25 +33,25 @@ def _add_lagged_products(
 ) -> None:
     """Add the lagged products of `values` (samples × units) to `products`, and count them in `pairs`.
 
-    `first` is the first sample's number in the run. `rings[level]` keeps the latest of every 2^level-th
-    sample.
+    `first` is the first sample's number in the run. `rings[group, level]` keeps the latest of every 2^level-th
+    sample. `products` is groups × lags × place in the group.
     """
-    for row in range(len(values)):
-        t, now = first + row, values[row]
-        for level in range(len(rings)):
-            if t & ((1 << level) - 1):
-                break
-            tick = t >> level
-            slot = rings[level, tick % RING]
-            for i in range(len(now)):
-                slot[i] = now[i]
-            for back in range(RING // 2 if level else 0, min(RING, tick + 1)):
-                lag = level * (RING // 2) + back
-                if lag < len(pairs):
-                    earlier, sums = rings[level, (tick - back) % RING], products[lag]
-                    for i in range(len(now)):
-                        sums[i] += now[i] * earlier[i]
-                    pairs[lag] += 1
+    (rows, size), (groups, levels, _, _), lags = values.shape, rings.shape, len(pairs)
+    kept, sums = flat(rings), flat(products)
+    for group in range(groups):
+        for row in range(rows):
+            t, now = first + row, load(flat(values), row * size + group * _GROUP, _GROUP)
+            for level in range(levels):
+                if t & ((1 << level) - 1):
+                    break
+                tick, ring, shift = t >> level, (group * levels + level) * RING, level * (RING // 2)
+                store(kept, (ring + tick % RING) * _GROUP, now)
+                for back in range(RING // 2 if level else 0, min(RING, tick + 1, lags - shift)):
+                    product = now * load(kept, (ring + (tick - back) % RING) * _GROUP, _GROUP)
+                    at = (group * lags + shift + back) * _GROUP
+                    store(sums, at, load(sums, at, _GROUP) + convert(product, np.float64))
+                    if not group:
+                        flat(pairs)[shift + back] += 1
 
 
 class Correlator:
@@ -60,15 +63,19 @@ class Correlator:
 
     def __init__(self, units: int, longest: int, blocks: int) -> None:
         self.lags = doubling_lags(longest)
-        self._rings = np.zeros((max((len(self.lags) - 1) // (RING // 2), 1), RING, units), np.float32)
-        self._products = np.zeros((blocks, len(self.lags), units))
+        groups, levels = -(-units // _GROUP), max((len(self.lags) - 1) // (RING // 2), 1)
+        self._rings = aligned_zeros((groups, levels, RING, _GROUP), np.float32)
+        self._products = aligned_zeros((blocks, groups, len(self.lags), _GROUP), float)
         self._pairs = np.zeros((blocks, len(self.lags)))
         self._sums = np.zeros((blocks, units))
         self._seen = 0
 
     def add(self, values: Singles, block: int) -> None:
         """Add the run's next `values`, samples × units, to the block with this number."""
-        _add_lagged_products(values, self._seen, self._rings, self._products[block], self._pairs[block])
+        if values.shape[1:] != self._sums.shape[1:]:
+            raise ValueError(f"The values must be samples × {self._sums.shape[1]}, not {values.shape}.")
+        grouped = padded(values, _GROUP, np.float32)
+        _add_lagged_products(grouped, self._seen, self._rings, self._products[block], self._pairs[block])
         self._sums[block] += values.sum(axis=0)
         self._seen += len(values)
 
@@ -78,7 +85,10 @@ class Correlator:
 
     def products(self) -> Floats:
         """Return replicates × lags × units: the mean of x(t) x(t + lag), with nothing subtracted."""
-        products = leave_one_out_sums(self._products)
+        blocks, units = self._sums.shape
+        products = leave_one_out_sums(
+            self._products.swapaxes(1, 2).reshape(blocks, len(self.lags), -1)[..., :units]
+        )
         products /= leave_one_out_sums(self._pairs)[..., None]
         return products
 

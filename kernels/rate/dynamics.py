@@ -10,48 +10,85 @@ h, and Eq. 31 gives each unit a θ of its own.
 In a network, h is a sum over many units: it is smooth, and all the cost. So it is computed once a step. A
 step extrapolates h from its last three values, moves each unit by Runge–Kutta, computes h there, and moves
 the units again with h interpolated. The gap between the two moves measures the error.
+
+The time goes into fetching J from memory, so each coupling is fetched once for two steps. The units move in
+groups, first to last in one step and last to first in the next. When a group's turn comes, those before it
+already know their rates for the next step too. So the couplings from them complete the group's h of this
+step, and begin that of the next, which the couplings from the other side will complete on the way back.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats, Singles
-from tausweep.kernels.jit import compiled, helper, inlined
+from tausweep.kernels.jit import compiled, helper
+from tausweep.kernels.vectors import (
+    aligned_zeros,
+    clip,
+    convert,
+    flat,
+    full,
+    load,
+    multiply_add,
+    padded,
+    prefetch,
+    store,
+    total,
+)
 
 LEVELS = 5000
 """Couplings are 16-bit integers, with this many to a standard deviation: they cross the cache faster."""
 F = np.float32
-
-
-@inlined
-def _tanh(x: np.float32) -> np.float32:
-    """Return tanh x to within 3e-7, by doubling Lambert's continued fraction for tanh(x/2)."""
-    half = min(max(x, F(-9)), F(9)) * F(0.5)
-    z = half * half
-    p = half * (F(1) + z * (F(17325 / 135135) + z * (F(378 / 135135) + z * F(1 / 135135))))
-    q = F(1) + z * (F(62370 / 135135) + z * (F(3150 / 135135) + z * F(28 / 135135)))
-    return F(2) * p * q / (p * p + q * q)
+_GROUP = 32
+"""This many units move at once, as one vector. Their couplings from one unit fill a line of the cache."""
+_AHEAD = 32 * _GROUP
+"""Couplings are asked for this far ahead of their use."""
 
 
 @helper
-def _runge_kutta(
-    x: Singles, s: Singles, dt: Singles, h_start: Singles, h_middle: Singles, h_end: Singles, out: Singles
-) -> None:
-    """Write `x` after one fourth-order step into `out`. `dt` is the step over each unit's time constant."""
-    for i in range(len(x)):
-        y = x[i]
-        k1 = s[i] * _tanh(y) - y + h_start[i]
-        y = x[i] + F(0.5) * dt[i] * k1
-        k2 = s[i] * _tanh(y) - y + h_middle[i]
-        y = x[i] + F(0.5) * dt[i] * k2
-        k3 = s[i] * _tanh(y) - y + h_middle[i]
-        y = x[i] + dt[i] * k3
-        k4 = s[i] * _tanh(y) - y + h_end[i]
-        out[i] = x[i] + dt[i] * F(1 / 6) * (k1 + F(2) * (k2 + k3) + k4)
+def _tanh(x: Any) -> Any:
+    """Return tanh x to within 3e-7, by doubling Lambert's continued fraction for tanh(x/2)."""
+    half = clip(x, -9, 9) * 0.5
+    z = half * half
+    p = half * multiply_add(z, multiply_add(z, multiply_add(z, 1 / 135135, 378 / 135135), 17325 / 135135), 1)
+    q = multiply_add(z, multiply_add(z, multiply_add(z, 28 / 135135, 3150 / 135135), 62370 / 135135), 1)
+    return (p + p) * q / multiply_add(p, p, q * q)
+
+
+@helper
+def _runge_kutta(x: Any, s: Any, dt: Any, h_start: Any, h_middle: Any, h_end: Any) -> Any:
+    """Return the vector `x` after one fourth-order step. `dt` is the step over each unit's time constant."""
+    half = dt * 0.5
+    k1 = multiply_add(s, _tanh(x), h_start - x)
+    y = multiply_add(half, k1, x)
+    k2 = multiply_add(s, _tanh(y), h_middle - y)
+    y = multiply_add(half, k2, x)
+    k3 = multiply_add(s, _tanh(y), h_middle - y)
+    y = multiply_add(dt, k3, x)
+    k4 = multiply_add(s, _tanh(y), h_end - y)
+    return multiply_add(dt * (1 / 6), multiply_add(k2 + k3, 2, k1 + k4), x)
 
 
 @compiled
+def _follow(
+    x: Singles, s: Singles, step: float, starts: Singles, middles: Singles, ends: Singles, path: Singles
+) -> None:
+    """Do the work of `integrate_driven_units`, on whole groups."""
+    steps, size = path.shape
+    for t in range(steps):
+        for i in range(0, size, _GROUP):
+            at = t * size + i
+            start, middle = load(flat(starts), at, _GROUP), load(flat(middles), at, _GROUP)
+            own, dt = load(flat(s), i, _GROUP), full(_GROUP, F(step))
+            moved = _runge_kutta(
+                load(flat(x), i, _GROUP), own, dt, start, middle, load(flat(ends), at, _GROUP)
+            )
+            store(flat(x), i, moved)
+            store(flat(path), at, moved)
+
+
 def integrate_driven_units(
     x: Singles, s: Singles, step: float, starts: Singles, middles: Singles, ends: Singles
 ) -> Singles:
@@ -68,77 +105,75 @@ def integrate_driven_units(
     starts, middles, ends
         Steps × units: h at the start, the middle and the end of each step.
     """
-    path, dt = np.empty(starts.shape, F), np.full(len(x), step, F)
-    for t in range(len(path)):
-        _runge_kutta(path[t - 1] if t else x, s, dt, starts[t], middles[t], ends[t], path[t])
-    x[:] = path[-1]
-    return path
-
-
-@helper
-def _recurrent_input(couplings: Array, scale: np.float32, x: Singles, rates: Singles, out: Singles) -> None:
-    """Write h = `scale` × `couplings` @ tanh x into `out`. `rates` is scratch space for tanh x."""
-    for j in range(len(rates)):
-        rates[j] = _tanh(x[j])
-    last = len(out) - 1
-    for i in range(0, len(out), 4):  # Four rows share each load of a rate.
-        i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        row0, row1, row2, row3 = couplings[i], couplings[i1], couplings[i2], couplings[i3]
-        a = b = c = d = F(0)
-        for j in range(len(rates)):
-            a += F(row0[j]) * rates[j]
-            b += F(row1[j]) * rates[j]
-            c += F(row2[j]) * rates[j]
-            d += F(row3[j]) * rates[j]
-        out[i], out[i1], out[i2], out[i3] = scale * a, scale * b, scale * c, scale * d
+    if not (starts.shape == middles.shape == ends.shape and starts.shape[1:] == x.shape == s.shape):
+        raise ValueError("The inputs must all be steps × units, for as many units as x and s have.")
+    state, own, *inputs = (padded(each, _GROUP, F) for each in (x, s, starts, middles, ends))
+    path = np.empty(inputs[0].shape, F)
+    _follow(state, own, float(step), *inputs, path)
+    x[:] = state[: len(x)]
+    return np.ascontiguousarray(path[:, : len(x)])
 
 
 @compiled
-def _advance(
-    couplings: Array,
-    scale: np.float32,
-    s: Singles,
-    dt: Singles,
-    x: Singles,
-    past: Singles,
-    drive: Singles,
-    steps: int,
-) -> tuple[Singles, float]:
-    """Take the steps of `Network.advance`, and return the path and the sum of the squared gaps.
+def _advance(grouped: Array, scale: float, variables: Singles, drive: Singles, path: Singles) -> float:
+    """Take a step of `Network.advance` for each row of `path`, and return the sum of the squared gaps.
 
-    `x` and `past` are updated in place. A `drive` of three rows serves every step.
+    `grouped` holds the couplings as groups × source × place in the group. The rows of `variables` are s, dt,
+    x, h at the last three steps, and four of scratch space. A `drive` of three rows serves every step.
     """
-    size, squared_gaps = len(x), 0.0
-    path, rates = np.empty((steps, size), F), np.empty(couplings.shape[1], F)
-    start, middle, end, guess, new = (
-        np.empty(size, F),
-        np.empty(size, F),
-        np.empty(size, F),
-        np.empty(size, F),
-        np.empty(size, F),
-    )
-    now, before, earlier = past[0], past[1], past[2]
-    for t in range(steps):
-        at = 2 * t if len(drive) > 3 else 0
-        in0, in1, in2, state = drive[at], drive[at + 1], drive[at + 2], path[t - 1] if t else x
-        for i in range(size):
-            start[i] = in0[i] + now[i]
-            middle[i] = in1[i] + F(15 / 8) * now[i] - F(5 / 4) * before[i] + F(3 / 8) * earlier[i]
-            end[i] = in2[i] + F(3) * (now[i] - before[i]) + earlier[i]
-        _runge_kutta(state, s, dt, start, middle, end, guess)
-        _recurrent_input(couplings, scale, guess, rates, new)
-        for i in range(size):
-            middle[i] = in1[i] + (F(5) * (new[i] - before[i]) + F(15) * now[i] + earlier[i]) * F(1 / 16)
-            end[i] = in2[i] + new[i]
-        for i in range(size):
-            earlier[i], before[i], now[i] = before[i], now[i], new[i]
-        moved, gap = path[t], F(0)
-        _runge_kutta(state, s, dt, start, middle, end, moved)
-        for i in range(size):
-            gap += (moved[i] - guess[i]) ** 2
-        squared_gaps += float(gap)
-    x[:] = path[-1]
-    return path, squared_gaps
+    (groups, sources, _), (steps, size) = grouped.shape, path.shape
+    couplings, values, inputs = flat(grouped), flat(variables), flat(drive)
+    guesses, begun, rates, next_rates = 6 * size, 7 * size, 8 * size, 9 * size
+    stride, squared_gaps = 2 * size * (len(drive) > 3), 0.0
+    for t in range(-1, steps):  # The first round only begins the first step.
+        for turn in range(groups):
+            i = _GROUP * (groups - 1 - turn if t & 1 else turn)
+            this, following = load(values, begun + i, _GROUP), full(_GROUP, F(0))
+            for j in range(i + _GROUP, sources) if t & 1 else range(min(i, sources)):
+                at = i * sources + j * _GROUP
+                prefetch(couplings, at + _AHEAD)
+                weights = convert(load(couplings, at, _GROUP), F)
+                this = multiply_add(weights, values[rates + j], this)
+                following = multiply_add(weights, values[next_rates + j], following)
+
+            s, dt = load(values, i, _GROUP), load(values, size + i, _GROUP)
+            x, now = load(values, 2 * size + i, _GROUP), load(values, 3 * size + i, _GROUP)
+            before, earlier = load(values, 4 * size + i, _GROUP), load(values, 5 * size + i, _GROUP)
+            for stage in range(max(2 * t + 1, 0), min(2 * t + 3, 2 * steps)):
+                corrects, at = stage & 1, (stage >> 1) * stride + i
+                if corrects:
+                    end = this * scale
+                    middle = ((end - before) * 5 + now * 15 + earlier) * (1 / 16)
+                else:
+                    end = (now - before) * 3 + earlier
+                    middle = now * (15 / 8) - before * (5 / 4) + earlier * (3 / 8)
+                moved = _runge_kutta(
+                    x,
+                    s,
+                    dt,
+                    now + load(inputs, at, _GROUP),
+                    middle + load(inputs, at + size, _GROUP),
+                    end + load(inputs, at + 2 * size, _GROUP),
+                )
+                if corrects:
+                    gap = moved - load(values, guesses + i, _GROUP)
+                    squared_gaps += total(gap * gap)
+                    x, now, before, earlier = moved, end, now, before
+                    store(flat(path), t * size + i, x)
+                else:
+                    store(values, guesses + i, moved)
+                    store(values, next_rates + i, _tanh(moved))
+            store(values, 2 * size + i, x)
+            store(values, 3 * size + i, now)
+            store(values, 4 * size + i, before)
+            store(values, 5 * size + i, earlier)
+
+            for j in range(i, min(i + _GROUP, sources)):
+                weights = convert(load(couplings, i * sources + j * _GROUP, _GROUP), F)
+                following = multiply_add(weights, values[next_rates + j], following)
+            store(values, begun + i, following)
+        rates, next_rates = next_rates, rates
+    return squared_gaps
 
 
 def draw_couplings(rng: np.random.Generator, listeners: int, units: int) -> Array:
@@ -148,8 +183,9 @@ def draw_couplings(rng: np.random.Generator, listeners: int, units: int) -> Arra
     which get input from the network and give it none.
     """
     couplings = np.empty((listeners, units), np.int16)
-    for row in couplings:
-        row[:] = np.rint(LEVELS * np.clip(rng.standard_normal(units, F), -6.5, 6.5))
+    for first in range(0, listeners, _GROUP):
+        rows = couplings[first : first + _GROUP]
+        rows[:] = np.rint(LEVELS * np.clip(rng.standard_normal(rows.shape, F), -6.5, 6.5))
     return couplings
 
 
@@ -184,16 +220,25 @@ class Network:
         rates = np.tanh(self.x[:units])
         self.past = np.tile(self._scale * np.array([row @ rates for row in self.couplings], F), (3, 1))
         """This holds h at the last three steps, with the latest first."""
+        self._grouped = aligned_zeros((-(-len(self.couplings) // _GROUP), units, _GROUP), np.int16)
+        for group, first in zip(self._grouped, range(0, len(self.couplings), _GROUP), strict=True):
+            rows = self.couplings[first : first + _GROUP]
+            group[:, : len(rows)] = rows.T
 
     def advance(self, steps: int, drive: Singles | None = None) -> tuple[Singles, float]:
         """Take `steps` steps, and return x after each (steps × units) and a step's mean squared error.
 
         `drive` is an external input at every half step, as (2 × steps + 1) × units.
         """
-        drive = np.zeros((3, len(self.x)), F) if drive is None else drive
-        s, dt = self.self_couplings.astype(F), (self.step / self.time_constants).astype(F)
-        path, squared_gaps = _advance(self.couplings, self._scale, s, dt, self.x, self.past, drive, steps)
-        return path, squared_gaps / path.size
+        count, size = len(self.x), _GROUP * len(self._grouped)
+        drive = np.zeros((3, count), F) if drive is None else drive
+        if drive.shape[1] != count or (len(drive) != 3 and len(drive) <= 2 * steps):
+            raise ValueError(f"The drive must be {2 * steps + 1} × {count}, and its shape is {drive.shape}.")
+        variables, path = aligned_zeros((10, size), F), np.empty((steps, size), F)
+        variables[:6, :count] = self.self_couplings, self.step / self.time_constants, self.x, *self.past
+        squared_gaps = _advance(self._grouped, float(self._scale), variables, padded(drive, _GROUP, F), path)
+        self.x[:], self.past[:] = variables[2, :count], variables[3:6, :count]
+        return np.ascontiguousarray(path[:, :count]), squared_gaps / (steps * count)
 
     def speeds(self) -> Floats:
         """Return each unit's present θ dx/dt, without any external input."""

@@ -33,7 +33,7 @@ class Rate(ModelKind[RateParams]):
     def seconds(self, params: RateParams) -> float:
         probes = len(params.probes.all_self_couplings) if params.probes else 0
         steps = params.burn_in_steps + params.duration / params.dt
-        stepping = 1e-10 * (params.units + probes) * (params.units + 300)
+        stepping = 6e-11 * (params.units + probes) * (params.units + 300)
         return 0.1 + steps * stepping + 2e-6 * probes * params.duration
 
     def check_request(self, params: RateParams, request: ActivityRequest) -> None:
@@ -41,7 +41,7 @@ class Rate(ModelKind[RateParams]):
 
     def recording_seconds(self, params: RateParams, request: ActivityRequest) -> float:
         steps = params.burn_in_steps + recording.recorded_steps(params, request)
-        return steps * 1e-10 * params.units * (params.units + 300)
+        return steps * 6e-11 * params.units * (params.units + 300)
 
     def record(self, key: Key, params: RateParams, request: ActivityRequest) -> Activity:
         return recording.record(key, params, request)
