@@ -79,10 +79,11 @@ def compare(params):
     ours, double, single = np.min(
         [(kind(), peer(weights), peer(np.float32(weights))) for _ in range(2)], axis=0
     )
+    expected, verdict = KIND.seconds(params) / 2200, "met" if double >= TARGET * ours else "MISSED"
     return (
-        f"{ours * 1e3:.2f} ms a time constant ({KIND.seconds(params) / 2.2:.2f} expected), with an error of {mine:.1e}\n"
+        f"{ours * 1e3:.2f} ms a time constant ({expected * 1e3:.2f} expected), with an error of {mine:.1e}\n"
         f"  solve_ivp, between errors of {fine:.1e} and {coarse:.1e}: {double * 1e3:.1f} ms, "
-        f"{double / ours:.1f} times as long; target {TARGET}: {'met' if double >= TARGET * ours else 'MISSED'}\n"
+        f"{double / ours:.1f} times as long; target {TARGET}: {verdict}\n"
         f"  with a product in single precision: {single / ours:.1f} times as long"
     )
 
@@ -108,7 +109,7 @@ def limit(steps=512):
         least_seconds(lambda: read(words, steps // 2)),
     )
     print(
-        f"A step takes {stepping / steps * 1e6:.0f} µs, {stepping / reading:.1f} times as long as reading its couplings"
+        f"A step takes {stepping / steps * 1e6:.0f} µs, {stepping / reading:.1f} times reading its couplings"
     )
 
 

@@ -33,8 +33,8 @@ def _add_lagged_products(
 ) -> None:
     """Add the lagged products of `values` (samples × units) to `products`, and count them in `pairs`.
 
-    `first` is the first sample's number in the run. `rings[group, level]` keeps the latest of every 2^level-th
-    sample. `products` is groups × lags × place in the group.
+    `first` is the first sample's number in the run. `rings[group, level]` keeps the latest of every
+    2^level-th sample. `products` is groups × lags × place in the group.
     """
     (rows, size), (groups, levels, _, _), lags = values.shape, rings.shape, len(pairs)
     kept, sums = flat(rings), flat(products)
