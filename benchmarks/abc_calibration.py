@@ -11,6 +11,8 @@ All fits are of synthetic data, with default priors and sampler settings. The pa
   median widths in log τ. An interval that is open, or missing, is infinitely wide, so it is also given for
   just the neurons whose interval `decay` closes. That choice of neurons favours `decay`.
 - `choice`: how often the default sampler selects two timescales over one.
+- `check`: how often the emulator's check finds a fault of known size, with its early looks and on all 300
+  simulations alone. And how often ever sparser neurons make a fit give its emulator up.
 """
 
 import argparse
@@ -21,6 +23,8 @@ import numpy as np
 import pandas as pd
 
 import tausweep
+from tausweep.sweeps.kinds.abc.checking import EARLY_SHARES
+from tausweep.sweeps.kinds.abc.emulator import clearly_agrees, disagreement
 
 DISTANCES = ["squared", "log", "whitened"]
 BASE = {"trials": 200, "window_ms": 1000, "bin_ms": 10}
@@ -64,6 +68,15 @@ CHOICES = {
     "one, population": POPULATION,
     "two, 100 Hz": {"rate_hz": 100, "tau_ms": [10, 100], "weights": [0.4, 0.6], "bin_ms": 5},
     "two, population": POPULATION | {"tau_ms": [10, 80], "weights": [0.3, 0.7]},
+}
+FAULTS = {
+    "none": lambda x, rng: x,
+    **{f"mean off by {by}": lambda x, rng, by=by: x + by * np.eye(14)[0] for by in (0.6, 0.75, 1)},
+    **{f"spread times {by}": lambda x, rng, by=by: x * by for by in (0.75, 1.3)},
+    "noise varies with the particle": lambda x, rng: x * rng.gamma(2, 0.5, (len(x), 1)) ** 0.5,
+    "one simulation in 20 has 3 times the noise": lambda x, rng: (
+        x * rng.choice([0.85] * 19 + [2.55], (len(x), 1))
+    ),
 }
 Fitter = Callable[..., pd.DataFrame]
 
@@ -130,8 +143,34 @@ def choice(fit: Fitter) -> None:
     print(f"Selected\n{pd.DataFrame(table).T.to_string()}", flush=True)
 
 
+def faults_found(tries: int = 300) -> None:
+    rng, table = np.random.default_rng(0), {}
+    for name, fault in FAULTS.items():
+        verdicts = []
+        for _ in range(tries):
+            training, fresh = rng.normal(size=(800, 14)), fault(rng.normal(size=(300, 14)), rng)
+            passes_early = any(clearly_agrees(training, fresh[: round(300 * each)]) for each in EARLY_SHARES)
+            verdicts.append(
+                (
+                    bool(disagreement(training, fresh)) and not passes_early,
+                    bool(disagreement(training[:300], fresh)),
+                )
+            )
+        table[name] = dict(zip(("with early looks", "on 300 alone"), np.mean(verdicts, axis=0), strict=True))
+    print(f"Found\n{pd.DataFrame(table).T.round(2).to_string()}", end="\n\n", flush=True)
+
+
+def emulators_given_up(fit: Fitter) -> None:
+    table = {}
+    for seed, spikes in enumerate((50, 100, 200, 400, 800), 400):
+        data = {"trials": 100, "rate_hz": spikes / 100, "rate_cv": 1.0, "tau_ms": 80}
+        results = fit("abc", seed, data, {"models": "one_tau", "max_fallback_draws": 200})
+        table[f"{spikes} spikes"] = results[["fell_back", "simulations"]].astype(float).mean()
+    print(f"Mean of\n{pd.DataFrame(table).T.round(2).to_string()}", flush=True)
+
+
 def main() -> None:
-    parts = ["coverage", "others", "decay", "choice"]
+    parts = ["coverage", "others", "decay", "choice", "check"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--repeats", type=int, default=30, help="data sets for each scenario")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
@@ -161,6 +200,9 @@ def main() -> None:
         against_decay(fit)
     if "choice" in options.only:
         choice(fit)
+    if "check" in options.only:
+        faults_found()
+        emulators_given_up(fit)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ distribution function,
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr
@@ -15,7 +16,7 @@ from scipy.special import ndtr
 from tausweep.kernels.arrays import Floats
 
 HERMITE_TERMS = 8
-"""`covariance_series` returns this many terms."""
+"""By default `covariance_series` returns this many terms."""
 
 
 def _normal_density(h: Floats) -> Floats:
@@ -44,21 +45,34 @@ def latent_moments(mean: float, variance: Floats) -> tuple[Floats, Floats]:
     return np.where(unclipped, mean, h * spread), spread
 
 
-def covariance_series(h: Floats) -> Floats:
+def covariance_series(h: Floats, terms: int = HERMITE_TERMS) -> Floats:
     """Return the coefficients b that turn a latent correlation ρ into the clipped rate's covariance.
 
         Cov(r, r') = σ² Σ_n b_n ρⁿ        n = 1, 2, …
 
-    The result has a row for each `h`, and `HERMITE_TERMS` columns. By Mehler's formula b_1 = Φ(h)² and
+    The result has a row for each `h`, and `terms` columns. By Mehler's formula b_1 = Φ(h)² and
     b_n = (φ(h) He_{n−2}(h))² / n!, where He are the Hermite polynomials. The last term takes up the rest of
     the series, so that ρ = 1 gives the exact variance.
     """
     h = np.minimum(h, _H_GRID[-1])
-    series = np.empty((len(h), HERMITE_TERMS))
+    series = np.empty((len(h), terms))
     series[:, 0] = ndtr(h) ** 2
     previous, current = np.zeros_like(h), _normal_density(h)
-    for n in range(2, HERMITE_TERMS):
-        series[:, n - 1] = current**2 / math.factorial(n)
+    for n in range(2, terms):
+        series[:, n - 1] = current**2 / float(math.factorial(n))
         previous, current = current, h * current - (n - 2) * previous
     series[:, -1] = _unit_moments(h)[1] - series[:, :-1].sum(axis=1)
     return series
+
+
+@lru_cache(maxsize=2)
+def correlation_table(terms: int) -> tuple[Floats, float, float]:
+    """Return a table of the series that turns a latent correlation into the clipped rate's, and two numbers.
+
+    Each row is `covariance_series` over its sum. If the clipped rate has the mean m and the variance V, and
+    the two numbers are a and b, its row is at a + b ln(m² / V). Between two rows, a straight line is good to
+    1e-6.
+    """
+    evenly, step = np.linspace(_GRID_LOG_RATIO[0], _GRID_LOG_RATIO[-1], len(_H_GRID), retstep=True)
+    series = covariance_series(np.interp(evenly, _GRID_LOG_RATIO, _H_GRID), terms)
+    return series / series.sum(axis=1, keepdims=True), float(-evenly[0] / step), float(0.5 / step)

@@ -8,7 +8,7 @@ The output is packed: windows lie side by side in blocks of `LANES`, so every lo
 float32. Bin t of window w is at `(w // LANES * bins + t) * LANES + w % LANES`.
 
 The loops are short and separate, and integers are cast back after each step, because only then does numba
-vectorise them.
+vectorise them. Each stage is compiled by itself, so a fit compiles only the counting noise that it uses.
 """
 
 import math
@@ -16,6 +16,7 @@ import math
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats, Singles
+from tausweep.kernels.cox.buffers import aligned
 from tausweep.kernels.jit import compiled, helper, inlined
 
 LANES = 8
@@ -39,7 +40,9 @@ _POISSON_STEPS = 4
 
 def random_states(rng: np.random.Generator) -> Array:
     """Return fresh xoshiro128+ random states, 4 × `CHUNK`, which `simulate` advances in place."""
-    return rng.integers(1, 2**32, size=(4, CHUNK), dtype=np.uint32)
+    state = aligned(4, CHUNK).view(u32)
+    state[:] = rng.integers(1, 2**32, size=(4, CHUNK), dtype=np.uint32)
+    return state
 
 
 def padded_size(windows: int, bins: int) -> int:
@@ -104,30 +107,42 @@ def _normals(state: Array, out: Singles) -> None:
         out[i + CHUNK // 2] = radius * f32(2) * sine * cosine
 
 
-@helper
-def _add_ou(rate: Singles, kicks: Singles, tau: float, amplitude: float) -> None:
-    """Add `amplitude` times a stationary OU process to one block of `rate`.
+@compiled
+def _fill_rates(
+    state: Array, out: Singles, block: int, offset: Floats, steps: Singles, kicks: Singles
+) -> None:
+    """Fill each row of `out` with its `offset`, plus OU processes that start afresh in each `block`.
 
-    The steps are exact: x' = ρ x + √(1 − ρ²) ξ, with ρ = exp(−1/τ). `kicks` holds the standard normals ξ, and
-    is overwritten by x.
+    The steps are exact: x' = ρ x + √(1 − ρ²) ξ, with ρ = exp(−1/τ). `steps` is 3 × rows × timescales, and has
+    ρ, √(1 − ρ²) and the amplitude. `kicks` is scratch space for one row's standard normals ξ.
     """
-    rho, spread = f32(math.exp(-1 / tau)), f32(math.sqrt(-math.expm1(-2 / tau)))
-    for i in range(len(kicks) - LANES):
-        kicks[i + LANES] = rho * kicks[i] + spread * kicks[i + LANES]
-    scale = f32(amplitude)
-    for i in range(len(rate)):
-        rate[i] += scale * kicks[i]
+    for row in range(len(out)):
+        rate, level = out[row], f32(offset[row])
+        for i in range(len(rate)):
+            rate[i] = level
+        for k in range(steps.shape[2]):
+            rho, spread, amplitude = steps[0, row, k], steps[1, row, k], steps[2, row, k]
+            for start in range(0, len(rate), CHUNK):
+                _normals(state, kicks[start:])
+            for start in range(0, len(rate) - block + 1, block):
+                part, x = rate[start:], kicks[start:]
+                for i in range(block - LANES):
+                    x[i + LANES] = rho * x[i] + spread * x[i + LANES]
+                for i in range(block):
+                    part[i] += amplitude * x[i]
 
 
-@helper
-def _add_oscillation(rate: Singles, phases: Singles, frequency: float, amplitude: float) -> None:
-    """Add `amplitude` × √2 sin(2π (f t + phase)) to one block of `rate`, with a phase for each lane."""
-    for lane in range(LANES):
-        turn = np.exp(2j * math.pi * frequency)
-        wave = math.sqrt(2) * amplitude * np.exp(2j * math.pi * phases[lane])
-        for i in range(lane, len(rate), LANES):
-            rate[i] += f32(wave.imag)
-            wave *= turn
+@compiled
+def _add_oscillation(state: Array, rate: Singles, block: int, frequency: float, amplitude: float) -> None:
+    """Add `amplitude` × √2 sin(2π (f t + phase)) to each `block` of `rate`, with a phase for each window."""
+    phases, turn = np.empty(CHUNK, f32), np.exp(2j * math.pi * frequency)
+    for start in range(0, len(rate) - block + 1, block):
+        _uniforms(state, phases)
+        for lane in range(LANES):
+            wave = math.sqrt(2) * amplitude * np.exp(2j * math.pi * phases[lane])
+            for i in range(start + lane, start + block, LANES):
+                rate[i] += f32(wave.imag)
+                wave *= turn
 
 
 @helper
@@ -179,6 +194,13 @@ def _poisson(state: Array, x: Singles, work: Singles) -> None:
         x[i] = count[i]
 
 
+@compiled
+def _poisson_counts(state: Array, rates: Singles, work: Singles) -> None:
+    """Replace all `rates`, which have one axis, by Poisson counts."""
+    for start in range(0, len(rates), CHUNK):
+        _poisson(state, rates[start:], work)
+
+
 @helper
 def _gamma_attempts(state: Array, x: Singles, dispersion: np.float32, work: Singles) -> None:
     """Try once to replace each of a chunk of rates `x` by a gamma count, by Marsaglia and Tsang (2000).
@@ -211,54 +233,80 @@ def _gamma_attempts(state: Array, x: Singles, dispersion: np.float32, work: Sing
         x[i] = x[i] if drawn[i] < f32(0) else drawn[i] * margin[i]
 
 
-@helper
-def _gamma(state: Array, rate: Singles, dispersion: np.float32, work: Singles) -> None:
-    """Replace all rates by gamma counts.
+@compiled
+def _gamma_counts(state: Array, rate: Singles, dispersion: np.float32, work: Singles, places: Array) -> None:
+    """Replace all of `rate` by gamma counts.
 
-    The places of rejected draws wait until they fill a chunk, so that retries are vectorised too.
+    The `places` of rejected draws wait until they fill a chunk, so that retries are vectorised too.
     """
-    drawn, retried, places = work[2], work[3], np.empty(2 * CHUNK, np.uint64)
-    waiting, chunk = np.uint64(0), np.uint64(CHUNK)
-    for start in range(0, len(rate), CHUNK):
-        _gamma_attempts(state, rate[start : start + CHUNK], dispersion, work)
-        for i in range(CHUNK):
-            places[waiting] = start + i
-            waiting += np.uint64(drawn[i] < f32(0))
-        while waiting >= chunk or (waiting and start + CHUNK == len(rate)):
-            size = min(waiting, chunk)
+    drawn, retried = work[2], work[3]
+    start = waiting = 0
+    while start < len(rate) or waiting:
+        is_retry, size = waiting >= CHUNK or start == len(rate), min(waiting, CHUNK)
+        if is_retry:
             waiting -= size
-            taken = places[waiting : waiting + size]
-            retried[:] = 1
-            for i in range(len(taken)):
-                retried[i] = rate[taken[i]]
-            _gamma_attempts(state, retried, dispersion, work)
-            for i in range(len(taken)):
-                rate[taken[i]] = retried[i]
-                places[waiting] = taken[i]
-                waiting += np.uint64(drawn[i] < f32(0))
-
-
-@helper
-def _draw_counts(state: Array, rate: Singles, noise: int, dispersion: np.float32, work: Singles) -> None:
-    """Replace all rates by counts, with the kind of counting noise that `noise` names."""
-    normal = work[0]
-    if noise != ADDITIVE:
-        for i in range(len(rate)):
-            rate[i] = max(rate[i], f32(0))
-    if noise == GAMMA and dispersion > 0:
-        _gamma(state, rate, dispersion, work)
-        return
-    for start in range(0, len(rate), CHUNK):
-        x = rate[start : start + CHUNK]
-        if noise == POISSON:
-            _poisson(state, x, work)
-        elif dispersion > 0:
-            _normals(state, normal)
             for i in range(CHUNK):
-                x[i] += normal[i] * np.sqrt(dispersion * (x[i] if noise == GAUSSIAN else f32(1)))
+                retried[i] = rate[places[waiting + i]] if i < size else f32(1)
+        _gamma_attempts(state, retried if is_retry else rate[start:], dispersion, work)
+        free, rejected = places[waiting:], np.uint64(0)
+        if is_retry:
+            for i in range(size):
+                rate[free[i]] = retried[i]
+                free[rejected] = free[i]
+                rejected += np.uint64(drawn[i] < f32(0))
+        else:
+            for i in range(CHUNK):
+                free[rejected] = start + i
+                rejected += np.uint64(drawn[i] < f32(0))
+            start += CHUNK
+        waiting += np.int64(rejected)
 
 
 @compiled
+def _clip(rates: Singles) -> None:
+    """Raise negative rates to zero, more quickly than NumPy, which minds NaNs."""
+    for row in range(len(rates)):
+        for i in range(rates.shape[1]):
+            rates[row, i] = max(rates[row, i], f32(0))
+
+
+@compiled
+def _add_normal_noise(state: Array, rates: Singles, slope: Floats, floor: Floats, normal: Singles) -> None:
+    """Add to each row of `rates` Gaussian noise, whose variance is `floor` + `slope` × the rate."""
+    for row in range(len(rates)):
+        a, b = f32(floor[row]), f32(slope[row])
+        for start in range(0, rates.shape[1], CHUNK):
+            _normals(state, normal)
+            x = rates[row, start:]
+            for i in range(CHUNK):
+                x[i] += normal[i] * np.sqrt(a + b * x[i])
+
+
+def standard_normals(rng: np.random.Generator, rows: int, columns: int) -> Singles:
+    """Return rows × columns of standard normals, in under half of NumPy's time if they are many."""
+    out = aligned(1, math.ceil(rows * columns / CHUNK) * CHUNK)
+    out[:] = 0
+    draw_counts(random_states(rng), out, ADDITIVE, np.ones(1))
+    return out[0, : rows * columns].reshape(rows, columns)
+
+
+def draw_counts(state: Array, rates: Singles, noise: int, dispersion: Floats) -> None:
+    """Replace the packed `rates` by counts. The other arguments are those of `simulate`.
+
+    The rates must be clipped already. `simulate` gives them for `GAUSSIAN` noise of no dispersion.
+    """
+    work, places = aligned(4, CHUNK), np.empty(2 * CHUNK, np.uint64)
+    if noise == POISSON:
+        for rate in rates:
+            _poisson_counts(state, rate, work)
+    elif noise == GAMMA:
+        for row in np.flatnonzero(dispersion > 0):
+            _gamma_counts(state, rates[row], f32(dispersion[row]), work, places)
+    elif (variances := np.maximum(dispersion, 0.0)).any():
+        slope = variances * (noise == GAUSSIAN)
+        _add_normal_noise(state, rates, slope, variances - slope, work[0])
+
+
 def simulate(
     state: Array,
     out: Singles,
@@ -301,22 +349,12 @@ def simulate(
         Each simulation's variance of a count over its mean, at a given rate. `POISSON` ignores it, and for
         `ADDITIVE` it is the variance of the noise.
     """
-    size, block = out.shape[1], bins * LANES
-    kicks = np.empty(size, f32)
-    work = np.empty((4, CHUNK), f32)
-    for row in range(len(out)):
-        rate = out[row]
-        rate.fill(offset[row])
-        for k in range(taus.shape[1]):
-            amplitude = spread[row] * math.sqrt(weights[row, k])
-            for start in range(0, size, CHUNK):
-                _normals(state, kicks[start : start + CHUNK])
-            for start in range(0, size - block + 1, block):
-                stop = start + block
-                _add_ou(rate[start:stop], kicks[start:stop], max(taus[row, k], 1e-3), amplitude)
-        amplitude = spread[row] * math.sqrt(weights[row, -1])
-        if amplitude > 0:
-            for start in range(0, size - block + 1, block):
-                _uniforms(state, work[0])
-                _add_oscillation(rate[start : start + block], work[0], frequency[row], amplitude)
-        _draw_counts(state, rate, noise, f32(dispersion[row]), work)
+    block, amplitudes = bins * LANES, spread[:, None] * np.sqrt(weights)
+    decays = -1 / np.maximum(taus, 1e-3)
+    steps = np.array([np.exp(decays), np.sqrt(-np.expm1(2 * decays)), amplitudes[:, :-1]], f32, order="C")
+    _fill_rates(state, out, block, np.array(offset, float), steps, aligned(out.shape[1]))
+    for row in np.flatnonzero(amplitudes[:, -1] > 0):
+        _add_oscillation(state, out[row], block, frequency[row], amplitudes[row, -1])
+    if noise != ADDITIVE:
+        _clip(out)
+    draw_counts(state, out, noise, dispersion)

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import cdist
-from scipy.special import fdtrc
+from scipy.special import fdtrc, ndtr
 
 from tausweep.kernels.arrays import Floats
 from tausweep.kernels.inference.pmc import covariance_root
@@ -52,17 +51,23 @@ def _density_peak(particles: Floats, weights: Floats, root: Floats) -> tuple[Flo
 
     `root` is the Cholesky factor of the kernel's covariance.
     """
-    whitened = particles @ np.linalg.inv(root).T
+    centre = weights @ particles
+    whitened = (particles - centre) @ np.linalg.inv(root).T
+    half_squares, halves = np.sum(whitened**2, axis=1) / 2, np.full((len(root), 1), 0.5)
 
     def kernels(points: Floats) -> Floats:
-        return weights * np.exp(-cdist(points, whitened, "sqeuclidean") / 2)
+        return weights * np.exp(points @ whitened.T - half_squares - (points * points) @ halves)
 
     points = whitened[np.argsort(-kernels(whitened[:1000]).sum(axis=1), kind="stable")[:20]]
-    for _ in range(100):
-        contributions = kernels(points)
-        points = contributions @ whitened / contributions.sum(axis=1, keepdims=True)
+    for _ in range(25):
+        before = points
+        for _ in range(4):
+            contributions = kernels(points)
+            points = contributions @ whitened / contributions.sum(axis=1, keepdims=True)
+        if abs(points - before).max() < 0.01:
+            break
     best = np.argmax((contributions := kernels(points)).sum(axis=1))
-    return root @ points[best], effective_size(contributions[best])
+    return centre + root @ points[best], effective_size(contributions[best])
 
 
 class Comparison(NamedTuple):
@@ -94,14 +99,10 @@ def compare(first: Floats, second: Floats) -> Comparison:
     A model wins if a two-sided rank-sum test tells the samples apart, and its cumulative distribution is the
     higher one at every threshold up to the larger median.
     """
-    from scipy.stats import mannwhitneyu  # scipy.stats is slow to import.
-
     first, second = np.sort(first), np.sort(second)
     pooled = np.sort(np.concatenate([first, second]))
     n, m = len(first), len(second)
-    p_value = 1.0  # The test is undefined if all the distances are equal.
-    if pooled[0] != pooled[-1]:
-        p_value = float(mannwhitneyu(first, second, use_continuity=False, method="asymptotic").pvalue)
+    p_value = _rank_sum_p(first, pooled)
 
     def acceptance_rates(thresholds: Floats) -> tuple[Floats, Floats]:
         return np.searchsorted(first, thresholds, "right") / n, np.searchsorted(
@@ -118,6 +119,21 @@ def compare(first: Floats, second: Floats) -> Comparison:
         p_value,
         cdf_second[0] / cdf_first[0] if cdf_first[0] else np.inf,
     )
+
+
+def _rank_sum_p(first: Floats, pooled: Floats) -> float:
+    """Return the two-sided p-value of the rank-sum test of `first` against the rest of the sorted `pooled`.
+
+    It is SciPy's asymptotic `mannwhitneyu` without the continuity correction, which takes a second to import.
+    If all values are equal, it is 1.
+    """
+    n, total = len(first), len(pooled)
+    ranks = (np.searchsorted(pooled, first, "left") + np.searchsorted(pooled, first, "right") + 1) / 2
+    ties = np.unique(pooled, return_counts=True)[1].astype(float)
+    if len(ties) == 1:
+        return 1.0
+    variance = n * (total - n) / 12 * (total + 1 - np.sum(ties**3 - ties) / (total * (total - 1)))
+    return float(2 * ndtr(-abs(ranks.sum() - n * (total + 1) / 2) / np.sqrt(variance)))
 
 
 def whitener(residuals: Floats) -> Floats:

@@ -5,14 +5,17 @@ The likelihood L is switched on by degrees, as its power β rises from 0 to 1:
     p_β(θ) ∝ prior(θ) L(θ)^β
 
 Each step weights the particles by L^Δβ, resamples them, and moves the copies apart by Metropolis steps that
-leave p_β as it is. `particles` is particles × parameters, and lies in the unit cube.
+leave p_β as it is. `particles` is particles × parameters, and lies in the unit cube. The
+functions are quickest if each parameter's values lie together in memory, which is Fortran's order.
 """
 
+import math
+
 import numpy as np
-from scipy.special import softmax
 
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.inference.posterior import effective_size
+from tausweep.kernels.jit import compiled
 
 KEPT_SHARE = 0.5
 """A rise of the power leaves this share of the particles effective."""
@@ -27,9 +30,10 @@ def next_power(log_likelihoods: Floats, power: float) -> float:
     Particles with a likelihood of zero are lost at any power, and do not count.
     """
     finite = log_likelihoods[np.isfinite(log_likelihoods)]
+    finite = finite - finite.max()
 
     def is_gentle(step: float) -> bool:
-        return effective_size(softmax(step * finite)) >= KEPT_SHARE * len(finite)
+        return effective_size(np.exp(step * finite)) >= KEPT_SHARE * len(finite)
 
     if is_gentle(1 - power):
         return 1.0
@@ -58,24 +62,50 @@ def propose(rng: np.random.Generator, particles: Floats, cloud: Floats) -> Float
     anywhere in its range, which finds a narrow peak such as an oscillation's frequency.
     """
     count, dimensions = particles.shape
-    first, second = rng.integers(len(cloud), size=(2, count))
-    steps = (cloud[first] - cloud[second]) * 0.25 ** (rng.random((count, 1)) ** 2)
-    chosen = np.arange(dimensions) == rng.integers(dimensions, size=(count, 1))
-    moving = chosen | (rng.random((count, 1)) < 0.7) | (rng.random(particles.shape) < 0.3)
-    redrawn = np.where(chosen, rng.random((count, 1)), particles)
-    return np.where(rng.random((count, 1)) < REDRAW_SHARE, redrawn, particles + moving * steps)
+    proposals = np.array(particles.T, float, order="C")
+    _move(proposals, np.array(cloud.T, float, order="C"), rng.random((count, 7 + dimensions)))
+    return proposals.T
+
+
+@compiled
+def _move(particles: Floats, cloud: Floats, uniforms: Floats) -> None:
+    """Move each of `particles` by its row of `uniforms`. They and the `cloud` are transposed."""
+    for i in range(len(uniforms)):
+        chosen = int(uniforms[i, 0] * len(particles))
+        if uniforms[i, 1] < REDRAW_SHARE:
+            particles[chosen, i] = uniforms[i, 2]
+            continue
+        a, b = int(uniforms[i, 3] * cloud.shape[1]), int(uniforms[i, 4] * cloud.shape[1])
+        gamma, is_whole = math.exp(math.log(0.25) * uniforms[i, 5] * uniforms[i, 5]), uniforms[i, 6] < 0.7
+        for axis in range(len(particles)):
+            moving = is_whole | (axis == chosen) | (uniforms[i, 7 + axis] < 0.3)
+            particles[axis, i] += moving * gamma * (cloud[axis, a] - cloud[axis, b])
 
 
 def memory(before: Floats, after: Floats) -> float:
     """Return how well particles remember where they were: the highest correlation of any one parameter."""
-    before, after = before - before.mean(axis=0), after - after.mean(axis=0)
-    scales = np.sqrt(np.sum(before**2, axis=0) * np.sum(after**2, axis=0))
-    return float(np.max(np.sum(before * after, axis=0) / np.maximum(scales, 1e-300)))
+    return _highest_correlation(np.array(before.T, float, order="C"), np.array(after.T, float, order="C"))
+
+
+@compiled
+def _highest_correlation(first: Floats, second: Floats) -> float:
+    """Return the highest correlation between a row of `first` and the same row of `second`."""
+    highest, n = -1.0, first.shape[1]
+    for row in range(len(first)):
+        x = y = xx = yy = xy = 0.0
+        for i in range(n):
+            a, b = first[row, i] - first[row, 0], second[row, i] - second[row, 0]
+            x, y, xx, yy, xy = x + a, y + b, xx + a * a, yy + b * b, xy + a * b
+        scale = math.sqrt(max((n * xx - x * x) * (n * yy - y * y), 1e-300))
+        highest = max(highest, (n * xy - x * y) / scale)
+    return highest
 
 
 def distinct_size(particles: Floats) -> float:
     """Return the effective number of equally weighted particles, of which copies count as one heavier one."""
-    return effective_size(np.unique(particles, axis=0, return_counts=True)[1].astype(float))
+    ordered = particles[np.lexsort(particles.T)]
+    starts = np.flatnonzero(np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1), True])
+    return effective_size(np.diff(starts).astype(float))
 
 
 def halve(rng: np.random.Generator, particles: Floats) -> Array:

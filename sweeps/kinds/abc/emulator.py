@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from tausweep.kernels.arrays import Floats
+from tausweep.kernels.cox.simulation import standard_normals
 from tausweep.kernels.inference.posterior import whitener
 from tausweep.sweeps.kinds.abc.distance import Distance
 from tausweep.sweeps.kinds.abc.layout import CurveLayout
@@ -20,6 +21,8 @@ MAX_SCALE = 1.25
 """Its standard deviation may be off by this factor."""
 MAX_TAILS = 4.0
 """The variance of the residuals' squared length may be this many times a Gaussian's."""
+CLEAR_P, CLEAR_SCALE, CLEAR_TAILS = 0.05, 1.12, 2.0
+"""A few simulations clearly agree if no shift is significant at this level, and the others are this small."""
 _BATCH_VALUES = 2**17
 
 
@@ -64,18 +67,15 @@ class DistanceEvaluator:
     def _features(self, rng: np.random.Generator, particles: Floats) -> Floats:
         if self.emulator is None:
             return self.model.simulate(rng, particles) @ self.distance.projection
-        features = self.model.expected(particles) @ self.distance.projection
-        features += (
-            rng.standard_normal((len(particles), len(self.emulator.root)), np.float32) @ self.emulator.root
-        )
+        features = self.model.projected(particles, self.distance.projection)
+        features += standard_normals(rng, len(particles), len(self.emulator.root)) @ self.emulator.root
         features += self.emulator.correction
         return features
 
 
 def emulation_seconds(layout: CurveLayout, features: int) -> float:
     """Return roughly how long one emulated draw of this many features takes on one core."""
-    spectrum = layout.bins * layout.points / 30 if layout.is_spectrum else 0
-    return 1e-9 * (1500 + layout.bins + features * (15 + layout.points / 12) + spectrum)
+    return 1e-9 * (900 + features * (12 + features / 40))
 
 
 def disagreement(training: Floats, fresh: Floats) -> str:
@@ -83,14 +83,12 @@ def disagreement(training: Floats, fresh: Floats) -> str:
 
     Both are simulations × bands. It tests their mean, their spread and their tails.
     """
-    white = (fresh - training.mean(axis=0)) @ whitener(training)
-    (n, k), m = white.shape, len(training)
-    if k == 0:
+    white, chance = _whitened(training, fresh)
+    if (k := white.shape[1]) == 0:
         return "its simulations do not vary"
-    if min(n, m) < 4 * k:
+    if min(len(fresh), len(training)) < 4 * k:
         return "too few of its simulations are finite"
-    white /= np.sqrt((m - 1) / (m - k - 2))  # An estimated covariance whitens fresh draws too little.
-    shift = np.sqrt(max(np.sum(white.mean(axis=0) ** 2) - chdtri(k, 0.01) * (1 / n + 1 / m), 0))
+    shift = np.sqrt(max(np.sum(white.mean(axis=0) ** 2) - chdtri(k, 0.01) * chance, 0))
     lengths = np.sum((white - white.mean(axis=0)) ** 2, axis=1)
     scale = np.sqrt(lengths.mean() / k)
     if not shift <= MAX_SHIFT:
@@ -102,12 +100,33 @@ def disagreement(training: Floats, fresh: Floats) -> str:
     return ""
 
 
+def clearly_agrees(training: Floats, fresh: Floats) -> bool:
+    """Say whether a few `fresh` residuals are so far inside the limits of `disagreement` that they will do."""
+    white, chance = _whitened(training, fresh)
+    if (k := white.shape[1]) == 0 or min(len(fresh), len(training)) < 4 * k:
+        return False
+    lengths = np.sum((white - white.mean(axis=0)) ** 2, axis=1)
+    return bool(
+        np.sum(white.mean(axis=0) ** 2) <= chdtri(k, CLEAR_P) * chance
+        and 1 / CLEAR_SCALE <= np.sqrt(lengths.mean() / k) <= CLEAR_SCALE
+        and not _vary_too_much(lengths, k, CLEAR_TAILS)
+    )
+
+
+def _whitened(training: Floats, fresh: Floats) -> tuple[Floats, float]:
+    """Return `fresh` as standard normals if the emulator is right, and their mean's variance by chance."""
+    white = (fresh - training.mean(axis=0)) @ whitener(training)
+    (n, k), m = white.shape, len(training)
+    # An estimated covariance whitens fresh draws too little.
+    return white * np.sqrt(max(m - k - 2, 1) / max(m - 1, 1)), 1 / max(n, 1) + 1 / max(m, 1)
+
+
 def has_heavy_tails(residuals: Floats) -> bool:
     """Say whether `residuals`, simulations × bands, have heavier tails than a Gaussian, or do not vary."""
     white = (residuals - residuals.mean(axis=0)) @ whitener(residuals)
     return white.shape[1] == 0 or _vary_too_much(np.sum(white**2, axis=1), white.shape[1])
 
 
-def _vary_too_much(squared_lengths: Floats, bands: int) -> bool:
+def _vary_too_much(squared_lengths: Floats, bands: int, most: float = MAX_TAILS) -> bool:
     """Compare the squared lengths of whitened residuals with χ², whose variance is twice its mean."""
-    return bool(squared_lengths.var() / squared_lengths.mean() ** 2 > MAX_TAILS * 2 / bands)
+    return bool(squared_lengths.var() / squared_lengths.mean() ** 2 > most * 2 / bands)

@@ -13,16 +13,15 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import softmax
 
 from tausweep.kernels.arrays import Floats
-from tausweep.kernels.inference import tempering
+from tausweep.kernels.inference import pmc, tempering
 from tausweep.sweeps.core.errors import Excluded
 from tausweep.sweeps.core.plans import Key, Plan, compute_one, run_in_process, task
 from tausweep.sweeps.kinds.abc.likelihood import Likelihood
 from tausweep.sweeps.kinds.abc.sampler import Generation, Population
 
-CLOUD_RATIO, SMALLEST_CLOUD = 8, 600
+CLOUD_RATIO, SMALLEST_CLOUD = 4, 600
 """The cloud has the first many particles for each that is kept, and is doubled until it has the second."""
 MEMORY, LAST_MEMORY = 0.75, 0.3
 """A generation's particles move until they correlate less than this with their starts. The last has the
@@ -30,7 +29,9 @@ second.
 """
 MAX_MOVES, LAST_MAX_MOVES = 20, 60
 """They stop after this many proposals each in any case, as particles in separate peaks never forget."""
-USUAL_MOVES = 25
+ROUGH_CLOUD = 100
+"""A pilot's cloud has this many particles for each parameter."""
+USUAL_MOVES = 15
 """Over all generations, a particle gets about this many proposals for each parameter."""
 
 
@@ -58,6 +59,15 @@ def sample_exactly(key: Key, likelihood: Likelihood, particles: int, budget: int
 def sample_exactly_in_process(key: Key, likelihood: Likelihood, particles: int) -> Population:
     """Run `sample_exactly` within one task, for a fit that is too small to hand out."""
     return run_in_process(sample_exactly(key, likelihood, particles, None))
+
+
+def sample_roughly(key: Key, likelihood: Likelihood) -> Population:
+    """Return a small cloud from about the posterior, which is good enough to say where to simulate."""
+    rng = key.rng()
+    cloud = _from_prior(rng, likelihood, ROUGH_CLOUD * max(len(likelihood.model.parameters), 3))
+    while _power(cloud) < 1:
+        cloud = _tempered(rng, likelihood, cloud, math.inf, rough=True)
+    return cloud
 
 
 def _cloud_size(particles: int, budget: int | None) -> int:
@@ -106,39 +116,46 @@ def _from_prior(rng: np.random.Generator, likelihood: Likelihood, size: int) -> 
 
 
 def _tempered(
-    rng: np.random.Generator, likelihood: Likelihood, previous: Population, draws_left: float
+    rng: np.random.Generator,
+    likelihood: Likelihood,
+    previous: Population,
+    draws_left: float,
+    rough: bool = False,
 ) -> Population:
     """Raise the power, resample, and move the particles until they have forgotten where they were."""
     log_likelihoods = likelihood.log_likelihoods(previous.distances)
     power = tempering.next_power(log_likelihoods, _power(previous))
-    picked = tempering.resample(rng, softmax((power - _power(previous)) * log_likelihoods))
-    start = previous.particles[picked]
-    particles, distances = start.copy(), previous.distances[picked]
+    picked = tempering.resample(rng, pmc.normalised_weights((power - _power(previous)) * log_likelihoods))
+    start = np.asfortranarray(previous.particles[picked])
+    particles, distances = start.copy("F"), previous.distances[picked]
     log_densities = likelihood.model.log_prior(particles) + power * log_likelihoods[picked]
-    memory, moves = (LAST_MEMORY, LAST_MAX_MOVES) if power == 1 else (MEMORY, MAX_MOVES)
+    memory, moves = (LAST_MEMORY, LAST_MAX_MOVES) if power == 1 and not rough else (MEMORY, MAX_MOVES)
     draws = accepted = 0
     while (count := int(min(len(start), min(moves * len(start), draws_left) - draws))) > 0:
         proposals = tempering.propose(rng, particles[:count], particles)
         new_distances, new_densities = _evaluate(likelihood, proposals, power)
-        moved = np.flatnonzero(new_densities - log_densities[:count] > -rng.exponential(size=count))
-        particles[moved], distances[moved] = proposals[moved], new_distances[moved]
-        log_densities[moved] = new_densities[moved]
-        draws, accepted = draws + count, accepted + len(moved)
+        moved = new_densities - log_densities[:count] > -rng.exponential(size=count)
+        np.copyto(particles[:count], proposals, where=moved[:, None])
+        np.copyto(distances[:count], new_distances, where=moved)
+        np.copyto(log_densities[:count], new_densities, where=moved)
+        draws, accepted = draws + count, accepted + int(np.count_nonzero(moved))
         if tempering.memory(start, particles) < memory:
             break
     generation = Generation(1 / power - 1, draws, accepted / draws, tempering.distinct_size(particles))
     history = (*previous.history, generation)
-    return Population(particles, previous.weights, distances, history, previous.draws + draws)
+    return Population(
+        np.ascontiguousarray(particles), previous.weights, distances, history, previous.draws + draws
+    )
 
 
 def _evaluate(likelihood: Likelihood, proposals: Floats, power: float) -> tuple[Floats, Floats]:
     """Return each proposal's distance and log density. Where the prior forbids it, they are ∞ and −∞."""
-    model = likelihood.model
-    allowed = np.flatnonzero(((proposals > 0) & (proposals < 1)).all(axis=1))
-    allowed = allowed[model.allows(model.values(proposals[allowed]))]
+    inside = np.flatnonzero(((proposals > 0) & (proposals < 1)).all(axis=1))
     distances, log_densities = np.full(len(proposals), np.inf), np.full(len(proposals), -np.inf)
-    if len(allowed):
-        distances[allowed] = likelihood.distances(likelihood.features(proposals[allowed]))
-        tempered = power * likelihood.log_likelihoods(distances[allowed])
-        log_densities[allowed] = model.log_prior(proposals[allowed]) + tempered
+    if len(inside):
+        particles = proposals.T.take(inside, axis=1).T
+        distances[inside] = found = likelihood.distances(likelihood.features(particles, screened=True))
+        log_densities[inside] = likelihood.model.log_prior(particles) + power * likelihood.log_likelihoods(
+            found
+        )
     return distances, log_densities

@@ -8,18 +8,27 @@ import numpy as np
 from tausweep.kernels.arrays import Floats
 from tausweep.kernels.inference.posterior import whitener
 from tausweep.sweeps.core.plans import Key, Plan, gather
+from tausweep.sweeps.kinds.abc.checking import check
 from tausweep.sweeps.kinds.abc.distance import Distance
-from tausweep.sweeps.kinds.abc.emulator import DistanceEvaluator, Emulator, disagreement
+from tausweep.sweeps.kinds.abc.emulator import DistanceEvaluator, Emulator
 from tausweep.sweeps.kinds.abc.exact import sample_exactly
 from tausweep.sweeps.kinds.abc.layout import band_matrix
 from tausweep.sweeps.kinds.abc.likelihood import Likelihood
 from tausweep.sweeps.kinds.abc.model import Model
 from tausweep.sweeps.kinds.abc.params import AbcParams
 from tausweep.sweeps.kinds.abc.sampler import Population, StoppingRule, predicted_distances, sample
-from tausweep.sweeps.kinds.abc.training import Training, simulate, train, train_at, train_twice, training_size
+from tausweep.sweeps.kinds.abc.training import (
+    Training,
+    emulated_simulations,
+    simulate,
+    train,
+    train_at,
+    train_twice,
+    training_size,
+)
 
 ATTEMPTS = 2
-"""An emulator that fails its check is trained once more, at the posterior that it found."""
+"""An emulator that fails its check is trained once more, on real simulations at its posterior."""
 COMPARISON_DRAWS = 1000
 """Models are compared on this many distances each, as in Zeraati et al. (2023)."""
 
@@ -31,7 +40,7 @@ class Fit:
     model: Model
     population: Population
     predicted: Floats
-    """These are the curves of real simulations from the posterior."""
+    """These curves are from the posterior. An emulator from short simulations draws them if it passed."""
     residuals: Floats
     """These are those curves less their expectations. There are none if the model does not know those."""
     draws: int
@@ -88,9 +97,12 @@ def _fit(
         else:
             sampling = sample(key / "emulated" / attempt, evaluator, stopping)
         population = yield from sampling
-        fresh = yield from simulate(key / "check" / attempt, evaluator.model, population, size, done=0.95)
-        draws, simulations = draws + population.draws, simulations + size
-        if not (emulator_fault := disagreement(training.residuals @ bands, fresh.residuals @ bands)):
+        checking = check(key / "check" / attempt, training, population, size, bands)
+        emulator_fault, fresh, checked = yield from checking
+        draws, simulations = draws + population.draws, simulations + checked
+        if not emulator_fault:
+            if training.is_short:
+                fresh = emulated_simulations(key / "predict", training, population)
             break
         if attempt + 1 < ATTEMPTS:
             training = yield from train_at(key / "train" / "again", model, population, params, 0)

@@ -28,7 +28,7 @@ class Likelihood:
     target: Floats
     """These are the whitened bands of s − b."""
     simulations: int
-    """b and Σ come from this many real simulations."""
+    """b and Σ come from this many simulations."""
 
     @classmethod
     def from_residuals(cls, model: Model, residuals: Floats, bands: Floats) -> "Likelihood":
@@ -42,15 +42,22 @@ class Likelihood:
         """The rough cost of one particle's distance on one core."""
         return emulation_seconds(self.model.observation.layout, len(self.target))
 
-    def features(self, particles: Floats) -> Floats:
-        """Return the whitened bands of each particle's expected curve."""
+    def features(self, particles: Floats, *, screened: bool = False) -> Floats:
+        """Return the whitened bands of each particle's expected curve.
+
+        If they are `screened`, those of a particle that the model does not allow are NaN.
+        """
         step = max(1, _BATCH_VALUES // self.model.observation.layout.points)
+        project = self.model.projected_if_allowed if screened else self.model.projected
+        if len(particles) <= step:
+            return project(particles, self.whitening)
         batches = (particles[start : start + step] for start in range(0, len(particles), step))
-        return np.vstack([self.model.expected(batch) @ self.whitening for batch in batches])
+        return np.vstack([project(batch, self.whitening) for batch in batches])
 
     def distances(self, features: Floats) -> Floats:
         """Return χ² over the number of bands for each row of `features`, or infinity if it is not finite."""
-        distances = np.sum((features - self.target) ** 2, axis=1) / max(len(self.target), 1)
+        differences = features - self.target
+        distances = np.einsum("ij,ij->i", differences, differences) / max(len(self.target), 1)
         return np.where(np.isfinite(distances), distances, np.inf)
 
     def log_likelihoods(self, distances: Floats) -> Floats:

@@ -10,7 +10,7 @@ variance. A count has the rate as its mean, and `dispersion` times the rate as i
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,8 +19,11 @@ import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.correlation import windowed
-from tausweep.kernels.cox import mixture, rectified, simulation
+from tausweep.kernels.cox import mixture, nodes, rectified, simulation
+from tausweep.kernels.cox.buffers import aligned
 from tausweep.kernels.cox.lagged import packed_autocovariance
+from tausweep.kernels.cox.stand_in import bin_sums, diagonal_part, square_terms
+from tausweep.sweeps.core.ranges import from_unit_interval
 from tausweep.sweeps.kinds.abc.layout import CurveLayout
 from tausweep.sweeps.kinds.abc.model import Model
 from tausweep.sweeps.kinds.abc.observation import Observation
@@ -35,11 +38,6 @@ difference of large numbers, and taking it as exact makes intervals too narrow.
 _NOISE = {"poisson": simulation.POISSON, "gamma": simulation.GAMMA, "gaussian": simulation.GAUSSIAN}
 _SLAB_BINS = 2**19
 """This many bins are simulated at a time."""
-SHORT_SHARE, SHORT_WINDOWS, SHORT_BINS, SHORT_COUNT = 0.2, 16, 40_000, 5000
-"""A shortened simulation has at least this share of the windows, and this many windows, bins and counts.
-
-With fewer, dividing by the variance would bend its noise, which then could not be scaled to the full length.
-"""
 _spectrum_operator = lru_cache(maxsize=2)(windowed.spectrum_operator)
 
 
@@ -62,8 +60,6 @@ class Mixture(Model):
     """This is "poisson", "gamma", "gaussian" or "none"."""
     dispersion: float | None
     """This is None if the dispersion is fitted, or there are no counts."""
-    short_windows: int | None = None
-    """A simulation has this many windows. By default it has as many as the data."""
 
     def values(self, particles: Floats) -> dict[str, Floats]:
         """Return the parameters, with both `c_rate` and `dispersion` if there are counts.
@@ -93,18 +89,23 @@ class Mixture(Model):
 
     @property
     def seconds(self) -> float:
-        return simulation_seconds(self.observation.layout, self._windows, self.name, self.counts)
+        return simulation_seconds(self.observation.layout, self.observation.windows, self.name, self.counts)
 
     @property
-    def _windows(self) -> int:
-        return self.short_windows or self.observation.windows
+    def is_normalised(self) -> bool:
+        """Whether a curve is divided by its variance. A cross-correlation's signal already has its scale."""
+        return self.observation.layout.summary != "cross_correlation"
 
-    def shortened(self) -> tuple["Mixture", float]:
+    def rare_kurtosis(self, particles: Floats) -> float:
+        """Return (κ4 / v²)² / n, which coincidences of large counts give to one lag's mean over n bins.
+
+        κ4 / v² is the excess kurtosis of a count with the mean m: 1 / m if Poisson, and 6 α / m if gamma.
+        """
+        if self.counts not in ("poisson", "gamma"):
+            return 0.0
         observation = self.observation
-        bins = SHORT_BINS if self.counts == "none" else max(SHORT_BINS, SHORT_COUNT / observation.mean)
-        enough = max(int(SHORT_SHARE * observation.windows), SHORT_WINDOWS, bins / observation.layout.bins)
-        windows = min(simulation.LANES * math.ceil(enough / simulation.LANES), observation.windows)
-        return replace(self, short_windows=windows), windows / observation.windows
+        tail = 6 * np.median(self.values(particles)["dispersion"]) if self.counts == "gamma" else 1
+        return float((tail / observation.mean) ** 2 / (observation.windows * observation.layout.bins))
 
     def allows(self, values: dict[str, Floats]) -> Array:
         allowed = super().allows(values)
@@ -121,61 +122,134 @@ class Mixture(Model):
     def log_prior(self, particles: Floats) -> Floats:
         if self.counts == "none":
             return super().log_prior(particles)
-        return -(super().values(particles)[VARIANCE_ERROR] ** 2) / 2
+        error = self.parameters[-1]
+        assert error.name == VARIANCE_ERROR
+        return -(from_unit_interval(particles[:, -1], error.low, error.high, error.scale) ** 2) / 2
+
+    def _decays(self, values: dict[str, Floats]) -> tuple[Floats, Floats]:
+        """Return timescales × particles, twice: the timescales in bins, and their shares of what decays."""
+        count = timescales(self.name)
+        taus = np.array([values[f"tau{k}_ms"] for k in range(1, count + 1)]) / self.observation.layout.bin_ms
+        shares = [values[f"c{k}"] for k in range(1, count)]
+        return taus, np.array([*shares, 1 - sum(shares, np.zeros(taus.shape[1]))])
+
+    def _variances(self, values: dict[str, Floats]) -> tuple[Floats, Floats]:
+        """Return the rate's variance within a window, and the variance of the white noise."""
+        observation, share = self.observation, values["c_rate"]
+        if self.counts != "none":
+            return share * observation.variance, values["dispersion"] * observation.mean
+        # The rest of the variance is measurement noise. In a cross-correlation one signal stands for all
+        # channels, with noise that scatters its curve as their own noise scatters their mean.
+        return share, (1 - share) / math.sqrt(max(observation.pairs, 1))
 
     def _process(self, particles: Floats) -> _Process:
         """Return the process that each particle stands for, with the data's moments within a window."""
-        values, observation, zeros = self.values(particles), self.observation, np.zeros(len(particles))
-        layout, count = observation.layout, timescales(self.name)
-        taus = np.column_stack([values[f"tau{k}_ms"] for k in range(1, count + 1)]) / layout.bin_ms
-        shares = [values[f"c{k}"] for k in range(1, count)]
-        oscillation = values.get("c_osc", zeros)
-        weights = np.column_stack(
-            [share * (1 - oscillation) for share in [*shares, 1 - sum(shares, zeros)]] + [oscillation]
-        )
+        values, layout, zeros = self.values(particles), self.observation.layout, np.zeros(len(particles))
+        (taus, shares), oscillation = self._decays(values), values.get("c_osc", zeros)
+        taus, weights = taus.T.copy(), np.vstack([shares * (1 - oscillation), oscillation]).T.copy()
         frequency = values.get("frequency_hz", zeros) * layout.bin_ms / 1000
-        kept = np.maximum(mixture.variance_kept(taus, weights, frequency, layout.bins), 1e-9)
-        if self.counts != "none":
-            offset, spread = rectified.latent_moments(
-                observation.mean, values["c_rate"] * observation.variance / kept
-            )
-            return _Process(taus, weights, frequency, offset, spread, values["dispersion"])
-        # The rest of the variance is measurement noise. In a cross-correlation one signal stands for all
-        # channels, with noise that scatters its curve as their own noise scatters their mean.
-        shared = values["c_rate"]
-        white = (1 - shared) / math.sqrt(max(observation.pairs, 1))
-        return _Process(taus, weights, frequency, zeros, np.sqrt(shared / kept), white)
+        within, white = self._variances(values)
+        variance = within / np.maximum(mixture.variance_kept(taus, weights, frequency, layout.bins), 1e-9)
+        if self.counts == "none":
+            return _Process(taus, weights, frequency, zeros, np.sqrt(variance), white)
+        offset, spread = rectified.latent_moments(self.observation.mean, variance)
+        return _Process(taus, weights, frequency, offset, spread, values["dispersion"])
 
     def simulate(self, rng: np.random.Generator, particles: Floats) -> Floats:
-        layout, windows = self.observation.layout, self._windows
-        process, state = self._process(particles), simulation.random_states(rng)
-        slab = min(windows, max(1, _SLAB_BINS // (layout.bins * simulation.LANES)) * simulation.LANES)
-        group = max(1, _SLAB_BINS // 8 // (slab * layout.bins))
-        noise = _NOISE.get(self.counts, simulation.ADDITIVE)
+        return self.normalised(*self.raw_curves(rng, particles, self.observation.windows))
+
+    def raw_curves(
+        self, rng: np.random.Generator, particles: Floats, windows: int, *, stand_in: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Simulate this many `windows` for each particle, and return the curves and their variances.
+
+        With `stand_in`, the curves need only have the right mean and covariance, and `windows` must be a
+        multiple of `simulation.LANES`. Gaussian noise then takes the place of counts, as `cox.stand_in`
+        explains.
+        """
+        layout, noise = self.observation.layout, _NOISE.get(self.counts, simulation.ADDITIVE)
+        stand_in &= noise in (simulation.POISSON, simulation.GAMMA) and not layout.is_spectrum
+        process, state, bins = self._process(particles), simulation.random_states(rng), layout.bins
+        slab = min(windows, max(1, _SLAB_BINS // (bins * simulation.LANES)) * simulation.LANES)
+        group = max(1, _SLAB_BINS // 4 // (slab * bins))
+        lags, memory = (
+            1 if layout.is_spectrum else layout.points,
+            aligned(group * simulation.padded_size(slab, bins)),
+        )
         curves, variances = np.zeros((len(particles), layout.points)), np.zeros((len(particles), 1))
         for start in range(0, len(particles), group):
             rows = slice(start, start + group)
             *rate, dispersion = (each[rows] for each in process)
             for first in range(0, windows, slab):
                 size = min(slab, windows - first)
-                packed = np.empty((len(dispersion), simulation.padded_size(size, layout.bins)), np.float32)
-                simulation.simulate(state, packed, layout.bins, *rate, noise, dispersion)
-                lags = 1 if layout.is_spectrum else layout.points
-                curve = packed_autocovariance(packed, size, layout.bins, simulation.LANES, lags)
-                variances[rows] += curve[:, :1] * size / windows
+                length = simulation.padded_size(size, bins)
+                packed = memory[: len(dispersion) * length].reshape(-1, length)
+                if stand_in:
+                    simulation.simulate(state, packed, bins, *rate, simulation.GAUSSIAN, 0 * dispersion)
+                    rate_sums = bin_sums(packed, size, bins)
+                    simulation.draw_counts(state, packed, simulation.GAUSSIAN, dispersion)
+                else:
+                    simulation.simulate(state, packed, bins, *rate, noise, dispersion)
+                curve = packed_autocovariance(packed, size, bins, simulation.LANES, lags)
+                if stand_in:
+                    noise_sums = bin_sums(packed, size, bins) - rate_sums
+                    squares = square_terms(rng, noise_sums, size * self.observation.mean, noise, dispersion)
+                    curve += diagonal_part(squares, lags) / size
+                variances[rows] += curve[:, :1] * (size / windows)
                 if layout.is_spectrum:
-                    curve = windowed.power_spectrum(
-                        simulation.as_windows(packed, size, layout.bins), layout.points
-                    )
-                curves[rows] += curve * size / windows
-        return self._normalised(curves, variances)
+                    curve = windowed.power_spectrum(simulation.as_windows(packed, size, bins), layout.points)
+                curves[rows] += curve * (size / windows)
+        return curves, variances
 
     def expected(self, particles: Floats) -> Floats:
+        return self.normalised(*self.raw_means(particles))
+
+    def projected(self, particles: Floats, matrix: Floats) -> Floats:
+        return self.normalised(*self.raw_means(particles, matrix))
+
+    def projected_if_allowed(self, particles: Floats, matrix: Floats) -> Floats:
+        if self._oscillates:
+            return super().projected_if_allowed(particles, matrix)
+        values = self.values(particles)
+        features = self.normalised(*self._means_from_nodes(values, matrix, rectified.HERMITE_TERMS))
+        features[~self.allows(values)] = np.nan
+        return features
+
+    @property
+    def _oscillates(self) -> bool:
+        return self.name.endswith("_oscillation")
+
+    def raw_means(
+        self, particles: Floats, matrix: Floats | None = None, terms: int = rectified.HERMITE_TERMS
+    ) -> tuple[Floats, Floats]:
+        """Return the expectations of `raw_curves`, with the curves times `matrix` if there is one.
+
+        The clipping of the rate is a Hermite series of this many `terms`.
+        """
+        if not self._oscillates:
+            return self._means_from_nodes(self.values(particles), matrix, terms)
+        curves, variances = self._summed_means(particles, terms)
+        return curves if matrix is None else curves @ matrix, variances
+
+    def _means_from_nodes(
+        self, values: dict[str, Floats], matrix: Floats | None, terms: int
+    ) -> tuple[Floats, Floats]:
+        """Return `raw_means` from the autocovariance at a few lags, for particles with these `values`."""
+        layout, mean = self.observation.layout, None if self.counts == "none" else self.observation.mean
+        operator = nodes.curve_operator(layout.bins, layout.points, layout.is_spectrum)
+        within, white = self._variances(values)
+        covariance = nodes.rate_covariance(*self._decays(values), within, operator[0], mean, terms)
+        covariance[0] += white
+        to_curve = operator[1:].T if matrix is None else operator[1:].T @ matrix
+        return covariance.T @ to_curve, (operator[0] @ covariance)[:, None]
+
+    def _summed_means(self, particles: Floats, terms: int) -> tuple[Floats, Floats]:
+        """Return `raw_means` from the autocovariance at every lag, which an oscillation needs."""
         layout = self.observation.layout
         taus, weights, frequency, offset, spread, white = self._process(particles)
         series = spread[:, None] ** 2
         if self.counts != "none":
-            series = series * rectified.covariance_series(offset / spread)
+            series = series * rectified.covariance_series(offset / spread, terms)
             white = white * self.observation.mean
         lags = 1 if layout.is_spectrum else layout.points
         curves = mixture.windowed_covariance(taus, weights, frequency, series, white, layout.bins, lags)
@@ -186,15 +260,14 @@ class Mixture(Model):
             for start in range(0, len(particles), step):
                 rate = (each[start : start + step] for each in (taus, weights, frequency, series))
                 curves[start : start + step] += mixture.rate_covariance(*rate, layout.bins) @ operator
-        return self._normalised(curves, variances)
+        return curves, variances
 
-    def _normalised(self, curves: Floats, variances: Floats) -> Floats:
+    def normalised(self, curves: Floats, variances: Floats) -> Floats:
         """Divide correlations and spectra by their variance, in place, as the data's were.
 
-        A simulation without a single spike gets a flat curve. A cross-correlation's signal already has its
-        scale.
+        A simulation without a single spike gets a flat curve.
         """
-        if self.observation.layout.summary != "cross_correlation":
+        if self.is_normalised:
             curves *= 1 / np.where(variances > 0, variances, np.inf)
         return curves
 

@@ -90,12 +90,9 @@ class Model(ABC):
     def simulate(self, rng: np.random.Generator, particles: Floats) -> Floats:
         """Return a simulated curve for each particle, measured as the data's curve was."""
 
-    def shortened(self) -> tuple["Model", float]:
-        """Return a model whose simulations have fewer windows and so are quicker, and their share of them.
-
-        By default that is the model itself, and 1.
-        """
-        return self, 1.0
+    def rare_kurtosis(self, particles: Floats) -> float:
+        """Return the excess kurtosis that rare events give to a point of the curve, or ∞ if unknown."""
+        return np.inf
 
     @property
     def has_expected_curves(self) -> bool:
@@ -109,3 +106,14 @@ class Model(ABC):
     @abstractmethod
     def expected(self, particles: Floats) -> Floats:
         """Return the mean of the curves that `simulate` would give each particle, or something near it."""
+
+    def projected(self, particles: Floats, matrix: Floats) -> Floats:
+        """Return `expected(particles) @ matrix`, to which a model may know a quicker way."""
+        return self.expected(particles) @ matrix
+
+    def projected_if_allowed(self, particles: Floats, matrix: Floats) -> Floats:
+        """Return `projected`, with a row of NaN for each particle that the model's constraints rule out."""
+        features = np.full((len(particles), matrix.shape[1]), np.nan)
+        if (allowed := self.allows(self.values(particles))).any():
+            features[allowed] = self.projected(particles[allowed], matrix)
+        return features

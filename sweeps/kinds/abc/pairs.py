@@ -4,9 +4,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from tausweep.kernels.arrays import Array, Floats
+from tausweep.kernels.inference.pmc import squared_distances
 from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.kinds.abc.params import AbcParams
@@ -23,7 +23,7 @@ def channel_distances(recording: Recording, params: AbcParams) -> Floats:
     places = np.column_stack(
         [recording.unit_table.numbers(name, "params.positions") for name in params.positions]
     )
-    apart = cdist(places, places)
+    apart = np.sqrt(squared_distances(places, places))
     largest = np.nanmax(apart, initial=0)
     return np.round(apart, 9 - int(np.log10(largest))) if largest else apart
 

@@ -13,7 +13,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax
 
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.inference import pmc
@@ -162,7 +161,7 @@ def _generation(
         np.concatenate([getattr(result, name) for result in results])[: stopping.particles]
         for name in ("places", "particles", "log_weights", "distances")
     )
-    weights = softmax(log_weights)
+    weights = pmc.normalised_weights(log_weights)
     generation = Generation(
         epsilon, drawn, stopping.particles / (int(places[-1]) + 1), effective_size(weights)
     )

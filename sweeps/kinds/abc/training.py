@@ -1,6 +1,7 @@
-"""Run real simulations near a posterior, from which an emulator and the whitening learn their noise."""
+"""Run simulations near a posterior, from which an emulator and the whitening learn their noise."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,19 +10,23 @@ from tausweep.kernels.inference import pmc
 from tausweep.sweeps.core.plans import Key, Plan, compute, compute_one, task
 from tausweep.sweeps.kinds.abc.distance import Distance
 from tausweep.sweeps.kinds.abc.emulator import DistanceEvaluator, Emulator
-from tausweep.sweeps.kinds.abc.exact import sample_exactly_in_process, usual_draws
+from tausweep.sweeps.kinds.abc.exact import sample_roughly
 from tausweep.sweeps.kinds.abc.layout import band_matrix
 from tausweep.sweeps.kinds.abc.likelihood import Likelihood
+from tausweep.sweeps.kinds.abc.mixture import Mixture
 from tausweep.sweeps.kinds.abc.model import Model
 from tausweep.sweeps.kinds.abc.params import AbcParams
 from tausweep.sweeps.kinds.abc.sampler import Population, StoppingRule, sample, sample_in_process, task_sizes
+from tausweep.sweeps.kinds.abc.short import short_residuals
 
 PILOT = StoppingRule(particles=100, min_acceptance=0.05, budget=100_000, usual_draws=100_000)
 """The rough fit that finds where to train stops by this rule, if it can draw around expected curves."""
 REAL_PILOT = StoppingRule(particles=60, min_acceptance=0.1, budget=10_000, usual_draws=30_000)
 """It stops by this rule if every draw must be a real simulation."""
 ROUGH_PARTICLES = 80
-"""The second rough fit, which only an exact posterior needs, keeps this many particles."""
+"""The two rough fits that an exact posterior needs cost about as much as keeping this many particles."""
+SHORT_TIMES, ROUGH_TIMES = 8 / 3, 1 / 2
+"""An exact posterior has the first many short simulations for each real one, and its pilot the second."""
 
 
 @dataclass(frozen=True)
@@ -33,10 +38,15 @@ class Simulations:
     residuals: Floats
     """These are the curves less their expectations. There are none if the model does not know those yet."""
 
+    @classmethod
+    def joined(cls, parts: Sequence["Simulations"]) -> "Simulations":
+        """Return the simulations of all `parts`, in order."""
+        return cls(*(np.vstack([vars(part)[name] for part in parts]) for name in vars(parts[0])))
+
 
 @dataclass(frozen=True)
 class Training:
-    """Holds what real simulations near the posterior have shown of a model."""
+    """Holds what simulations near the posterior have shown of a model."""
 
     model: Model
     """This model knows its expected curves."""
@@ -45,6 +55,8 @@ class Training:
     """Each row is a simulated curve, less its expectation."""
     simulations: int
     """This many real simulations were spent, those of the pilot fit included."""
+    is_short: bool = False
+    """With this, the residuals are Gaussian ones with the covariance that short simulations have shown."""
 
 
 def training_size(params: AbcParams) -> int:
@@ -59,63 +71,72 @@ def train(key: Key, model: Model, params: AbcParams) -> Plan[Training]:
     """
     observation = model.observation
     bands = band_matrix(observation.layout, params.band_count)
-    distance = Distance(observation, bands / np.sqrt(observation.white_noise**2 @ bands**2))
+    whitening = bands / np.sqrt(observation.white_noise**2 @ bands**2)
+    distance = Distance(observation, whitening)
     if not model.has_expected_curves:
         population = yield from sample(key / "pilot", DistanceEvaluator(model, distance), REAL_PILOT)
         return (yield from train_at(key, model, population, params, population.draws))
-    rough = Emulator(np.zeros(bands.shape[1]), np.eye(bands.shape[1], dtype=np.float32))
-    pilot = task(key, sample_in_process, DistanceEvaluator(model, distance, rough), PILOT).costing(0.05)
+    if params.is_exact:
+        likelihood = Likelihood(model, whitening, observation.curve @ whitening, training_size(params))
+        pilot = task(key, sample_roughly, likelihood)
+    else:
+        rough = Emulator(np.zeros(bands.shape[1]), np.eye(bands.shape[1], dtype=np.float32))
+        pilot = task(key, sample_in_process, DistanceEvaluator(model, distance, rough), PILOT)
+    population = yield from compute_one(pilot.costing(0.02), f"{model.name}, pilot")
     return (
-        yield from train_at(key, model, (yield from compute_one(pilot, f"{model.name}, pilot")), params, 0)
+        yield from _train_quickly(key, model, population, params, 0, ROUGH_TIMES if params.is_exact else 1)
     )
 
 
 def train_twice(key: Key, model: Model, params: AbcParams) -> Plan[Training]:
     """Train, and then train again at the exact posterior that the first training gives.
 
-    The noise changes with the parameters, and the pilot's particles lie far apart. That does little harm at a
-    threshold above zero, but makes an exact posterior too narrow where the noise changes fast, as it does
-    for a smooth signal.
-
-    A long recording is simulated in part, but the second time as many times more often. For the same cost
-    that knows the noise better, so that the seed matters less.
+    The noise changes with the parameters, and the pilot does not know it. That does little harm at a
+    threshold above zero, but makes an exact posterior too narrow where the noise changes fast, as it does for
+    a smooth signal.
     """
-    short, share = model.shortened()
-    first = _at_full_length((yield from train(key / "first", short, params)), model, share)
+    first = yield from train(key / "first", model, params)
     bands = band_matrix(model.observation.layout, params.band_count)
-    likelihood = Likelihood.from_residuals(first.model, first.residuals, bands)
-    seconds = usual_draws(ROUGH_PARTICLES, len(model.parameters)) * likelihood.seconds
-    rough = task(key, sample_exactly_in_process, likelihood, ROUGH_PARTICLES).costing(seconds)
-    population = yield from compute_one(rough, f"{model.name}, second pilot")
-    second = yield from train_at(key, short, population, params, first.simulations, 1 / share)
-    return _at_full_length(second, model, share)
+    rough = task(key, sample_roughly, Likelihood.from_residuals(first.model, first.residuals, bands))
+    population = yield from compute_one(rough.costing(0.02), f"{model.name}, second pilot")
+    return (yield from _train_quickly(key, model, population, params, first.simulations, SHORT_TIMES))
 
 
-def _at_full_length(training: Training, model: Model, share: float) -> Training:
-    """Return the training of `model`, from that of simulations with this `share` of its windows.
-
-    The bias and the variance of a curve both fall in proportion to the number of windows.
-    """
-    if share == 1:
-        return training
-    bias = training.residuals.mean(axis=0)
-    return replace(training, model=model, residuals=share * bias + share**0.5 * (training.residuals - bias))
-
-
-def train_at(
-    key: Key, model: Model, population: Population, params: AbcParams, spent: int, times: float = 1
+def _train_quickly(
+    key: Key, model: Model, population: Population, params: AbcParams, spent: int, times: float
 ) -> Plan[Training]:
-    """Simulate at the particles of `population`. `spent` counts the real simulations that found them.
+    """Train on `times` the usual number of short simulations, or by `train_at` where those will not do."""
+    if isinstance(model, Mixture):
+        bands, count = (
+            band_matrix(model.observation.layout, params.band_count),
+            round(times * training_size(params)),
+        )
+        residuals = yield from short_residuals(
+            key / "short", model, population, count, bands, rough=times < 1
+        )
+        if residuals is not None:
+            mean_curve = population.weights @ model.expected(population.particles) + residuals.mean(axis=0)
+            return Training(model, mean_curve, residuals, spent, is_short=True)
+    return (yield from train_at(key, model, population, params, spent))
 
-    There are `times` the usual number. A model that must learn its expected curves gets twice as many again,
-    from a wider region.
+
+def train_at(key: Key, model: Model, population: Population, params: AbcParams, spent: int) -> Plan[Training]:
+    """Run real simulations at the particles of `population`. `spent` counts those that found the particles.
+
+    A model that must learn its expected curves gets twice the usual number, from a wider region.
     """
-    count = round(times * training_size(params)) * (1 if model.has_expected_curves else 2)
+    count = training_size(params) * (1 if model.has_expected_curves else 2)
     simulated = yield from simulate(
         key, model, population, count, done=0.0, widened=not model.has_expected_curves
     )
     model, residuals = model.learn(simulated.particles, simulated.curves)
     return Training(model, simulated.curves.mean(axis=0), residuals, spent + count)
+
+
+def emulated_simulations(key: Key, training: Training, population: Population) -> Simulations:
+    """Return a curve from `population` for each of the residuals of `training`."""
+    particles = population.resample(key.rng(), len(training.residuals))
+    return Simulations(particles, training.model.expected(particles) + training.residuals, training.residuals)
 
 
 def simulate(
@@ -131,7 +152,7 @@ def simulate(
         for index, size in enumerate(task_sizes(count, model.seconds))
     ]
     parts = yield from compute(tasks, f"{model.name}, real simulations", done)
-    return Simulations(*(np.vstack([vars(part)[name] for part in parts]) for name in vars(parts[0])))
+    return Simulations.joined(parts)
 
 
 def _simulations(key: Key, model: Model, population: Population, count: int, widened: bool) -> Simulations:

@@ -23,14 +23,15 @@ def signal(rng):
 
 def test_a_users_model_gives_the_posterior_of_its_built_in_twin(signal):
     priors = PRIORS | {"one_tau": {"tau1_ms": PRIORS["ar1"]["memory_ms"]}}
-    run = tausweep.fit(signal, 2, function=ar1, models=["ar1", "one_tau"], priors=priors, **OPTIONS)
+    options = OPTIONS | {"particles": 400}  # With 100, chance moves an interval's end by a twentieth.
+    run = tausweep.fit(signal, 2, function=ar1, models=["ar1", "one_tau"], priors=priors, **options)
     own, twin = run.results.to_dict("records")
     assert covers(own, "memory_ms", 16)
     assert own["emulated"]
     assert (own["epsilon"], twin["epsilon"]) == (0, 0)
     for end in "", "_lo", "_hi":
         assert own[f"memory_ms{end}"] == pytest.approx(twin[f"tau1_ms{end}"], rel=0.15)
-    assert run.table("posterior").query("model == 'ar1'")["memory_ms"].notna().sum() == 100
+    assert run.table("posterior").query("model == 'ar1'")["memory_ms"].notna().sum() == 400
 
 
 def test_simulations_that_blow_up_are_rejected(signal):

@@ -1,6 +1,6 @@
 """The default sampler against answers that are known exactly, and what it reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -13,8 +13,8 @@ from tausweep.kernels.inference.posterior import quantiles
 from tausweep.sweeps.core.codec import Shared
 from tausweep.sweeps.core.plans import Key, run_in_process
 from tausweep.sweeps.data.synthetic.counts import Synthetic
-from tausweep.sweeps.kinds.abc import fitting
-from tausweep.sweeps.kinds.abc.exact import sample_exactly_in_process
+from tausweep.sweeps.kinds.abc import checking
+from tausweep.sweeps.kinds.abc.exact import sample_exactly_in_process, sample_roughly
 from tausweep.sweeps.kinds.abc.layout import CurveLayout, band_matrix, layout_for
 from tausweep.sweeps.kinds.abc.likelihood import Likelihood
 from tausweep.sweeps.kinds.abc.model import Model, Parameter
@@ -49,7 +49,8 @@ def sample_toy(mean, data, *priors):
 
 def built_in(data, **settings):
     params, recording = AbcParams(**settings), Synthetic(**data).generate(Key((0,)))
-    observation = observe(Key(()), Shared(recording), (0,), params, layout_for(params, recording))
+    units = tuple(range(len(recording.units)))
+    observation = observe(Key(()), Shared(recording), units, params, layout_for(params, recording))
     model = mixture_model(params.models[0], params, observation)
     return model, params, band_matrix(observation.layout, params.band_count)
 
@@ -81,22 +82,63 @@ def test_a_sparse_neuron_has_the_posterior_of_a_brute_force_sum(rng):
     likelihood = Likelihood.from_residuals(model, training.residuals, bands)
     prior = model.draw_prior(rng, 200_000)
     weights = softmax(likelihood.log_likelihoods(likelihood.distances(likelihood.features(prior))))
-    found = sample_exactly_in_process(Key((2,)), likelihood, 400).particles
+    found = sample_exactly_in_process(Key((2,)), likelihood, 800).particles
     for axis in range(3):
         shares = [np.mean(found[:, axis] < each) for each in quantiles(prior[:, axis], weights, LEVELS)]
         assert shares == pytest.approx(LEVELS, abs=0.03)
 
 
-def test_short_simulations_give_the_noise_of_full_ones(rng):
-    data = {"trials": 400, "window_ms": 500, "bin_ms": 1, "rate_hz": 1000, "tau_ms": 30}
-    model, params, bands = built_in(data, models="one_tau", max_lag_ms=40, bands=4)
+@pytest.mark.parametrize(
+    ("data", "params"),
+    [
+        ({"bin_ms": 5, "rate_hz": 1000}, {}),
+        ({"rate_hz": 12, "rate_cv": 1.5}, {}),
+        ({"rate_hz": 12, "rate_cv": 1.5}, {"counts": "poisson"}),
+        ({"rate_hz": 100}, {"summary": "spectrum"}),
+        ({"counts": "none"}, {"counts": "none"}),
+        ({"units": 4, "shared_rate": True, "rate_hz": 100}, {"summary": "cross_correlation"}),
+    ],
+)
+def test_short_simulations_give_the_noise_of_full_ones(rng, data, params):
+    data = {"trials": 200, "window_ms": 300, "bin_ms": 10, "tau_ms": 30} | data
+    model, params, bands = built_in(data, models="one_tau", bands=4, **params)
     training = run_in_process(train_twice(Key((1,)), model, params))
-    assert (training.model, len(training.residuals)) == (model, round(300 * 399 / 80))
+    assert (training.is_short, training.simulations) == (True, 0)
     likelihood = Likelihood.from_residuals(model, training.residuals, bands)
-    particles = sample_exactly_in_process(Key((2,)), likelihood, 300).particles
-    white = (model.simulate(rng, particles) - model.expected(particles)) @ likelihood.whitening
-    assert white.mean(axis=0) == pytest.approx(0, abs=0.2)
+    particles = sample_roughly(Key((2,)), likelihood).resample(rng, 1000)
+    residuals = model.simulate(rng, particles) - model.expected(particles)
+    white = (residuals - training.residuals.mean(axis=0)) @ likelihood.whitening
+    assert white.mean(axis=0) == pytest.approx(0, abs=0.12)
     assert np.cov(white.T) == pytest.approx(np.eye(4), abs=0.25)
+
+
+@pytest.mark.parametrize("data", [{"trials": 20}, {"trials": 100, "rate_hz": 2}], ids=["windows", "spikes"])
+def test_too_few_windows_or_spikes_are_trained_on_real_simulations(data):
+    model, params, _ = built_in({"window_ms": 300, "bin_ms": 10, "tau_ms": 30, "rate_hz": 300} | data)
+    training = run_in_process(train_twice(Key((1,)), model, params))
+    assert (training.is_short, training.simulations) == (False, 600)
+
+
+@pytest.mark.parametrize(
+    ("change", "verdict"),
+    [
+        (lambda x, white: x, ""),
+        (lambda x, white: x + np.linalg.pinv(white)[3], "mean"),
+        (lambda x, white: x * 1.4, "spread"),
+        (lambda x, white: x / 1.4, "spread"),
+    ],
+)
+def test_the_check_stops_early_only_for_an_emulator_that_is_right(change, verdict):
+    model, params, bands = built_in(
+        {"trials": 60, "window_ms": 400, "bin_ms": 10, "rate_hz": 300, "tau_ms": 30}
+    )
+    training = run_in_process(train_twice(Key((1,)), model, params))
+    likelihood = Likelihood.from_residuals(model, training.residuals, bands)
+    wrong = replace(training, residuals=change(training.residuals, likelihood.whitening))
+    plan = checking.check(Key((3,)), wrong, sample_roughly(Key((2,)), likelihood), 300, bands)
+    found, _, simulations = run_in_process(plan)
+    assert verdict in found
+    assert bool(found) == bool(verdict) == (simulations == 300)
 
 
 def test_the_tables_tell_of_a_threshold_that_falls_to_zero(counts):
@@ -105,7 +147,8 @@ def test_the_tables_tell_of_a_threshold_that_falls_to_zero(counts):
     assert generations["epsilon"].iloc[[0, -1]].tolist() == [np.inf, 0]
     assert generations["epsilon"].is_monotonic_decreasing
     assert (row["epsilon"], row["generations"]) == (0, len(generations))
-    assert (row["draws"], row["simulations"]) == (generations["draws"].sum(), 900)
+    assert row["draws"] == generations["draws"].sum()
+    assert row["simulations"] in (60, 150, 300)
     assert 0.1 < row["acceptance"] < 0.9
     assert 95 < row["ess"] <= len(particles) == 100
     assert row["tau1_ms"] == pytest.approx(particles["tau1_ms"].median())
@@ -119,9 +162,10 @@ def test_min_acceptance_plays_no_part(counts):
 
 def test_an_emulator_that_fails_once_is_trained_again(counts, monkeypatch):
     verdicts = iter(["it is told to", ""])
-    monkeypatch.setattr(fitting, "disagreement", lambda *_: next(verdicts))
+    monkeypatch.setattr(checking, "clearly_agrees", lambda *_: False)
+    monkeypatch.setattr(checking, "disagreement", lambda *_: next(verdicts))
     row = tausweep.fit(counts, 1, **QUICK).results.iloc[0]
-    assert list(row[["emulated", "fell_back", "epsilon", "simulations"]]) == [True, False, 0, 5 * 300]
+    assert list(row[["emulated", "fell_back", "epsilon", "simulations"]]) == [True, False, 0, 3 * 300]
     assert covers(row, "tau1_ms", 8)
 
 

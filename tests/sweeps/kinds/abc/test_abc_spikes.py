@@ -4,7 +4,7 @@ import pytest
 import tausweep
 from helpers import QUICK, covers
 from spiking import binned, rates, read, sweep, train
-from tausweep.sweeps.kinds.abc import fitting
+from tausweep.sweeps.kinds.abc import checking
 
 CROSS = QUICK | {"summary": "cross_correlation", "positions": ["x", "y"], "min_channel_gap": 1}
 
@@ -28,7 +28,8 @@ def test_bursts_are_skipped(rng):
 
 
 def test_a_unit_that_defeats_the_emulator_has_a_budget(rng, monkeypatch):
-    monkeypatch.setattr(fitting, "disagreement", lambda *_: "it is told to")
+    monkeypatch.setattr(checking, "clearly_agrees", lambda *_: False)
+    monkeypatch.setattr(checking, "disagreement", lambda *_: "it is told to")
     params = QUICK | {"particles": 20, "min_acceptance": 0.01}
     row = sweep(continuous(train(rng, 20, 60, 50)), "abc", **params).results.iloc[0]
     assert "max_fallback_draws ran out" in row["warnings"]
