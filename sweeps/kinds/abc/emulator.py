@@ -101,7 +101,7 @@ def disagreement(training: Floats, fresh: Floats) -> str:
 
 
 def clearly_agrees(training: Floats, fresh: Floats) -> bool:
-    """Say whether a few `fresh` residuals are so far inside the limits of `disagreement` that they will do."""
+    """Say whether a few `fresh` residuals lie so far inside the limits of `disagreement` as to suffice."""
     white, chance = _whitened(training, fresh)
     if (k := white.shape[1]) == 0 or min(len(fresh), len(training)) < 4 * k:
         return False

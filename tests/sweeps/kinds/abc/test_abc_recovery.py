@@ -142,6 +142,19 @@ def test_skipping_the_first_lags_undoes_bursts(rng):
 
 def test_the_exact_posterior_lies_within_that_of_real_simulations_at_a_threshold():
     params = {"particles": 300, "min_acceptance": 0.03}
+    run = fit({"trials": 33, "window_ms": 500}, params, grid={"method": ["emulated", "simulated"]})
+    exact, simulated = run.results.to_dict("records")
+    assert exact["epsilon"] == 0 < simulated["epsilon"]
+    inner, outer = (np.log([row["tau1_ms_lo"], row["tau1_ms_hi"]]) for row in (exact, simulated))
+    # The standard error of the difference between two 2.5% quantiles, each of 300 draws from a normal law.
+    error = np.sqrt(2 * 0.025 * 0.975 / 300) / stats.norm.pdf(1.96) * np.ptp(outer) / (2 * 1.96)
+    assert np.ptp(inner) < np.ptp(outer)
+    assert outer[0] - 3 * error < inner[0] < inner[1] < outer[1] + 3 * error
+    assert exact["tau1_ms"] == pytest.approx(simulated["tau1_ms"], rel=0.2)
+
+
+def test_emulated_and_simulated_posteriors_agree():
+    params = {"distance": "squared", "particles": 300, "min_acceptance": 0.03}
     data = {"trials": 33, "window_ms": 500, "tau_ms": [20]}  # A slower one has no steady upper end.
     results = fit(data, params, repeats=3, grid={"method": ["emulated", "simulated"]}).results
     emulated, simulated = results.groupby("method").mean(numeric_only=True).to_dict("records")
@@ -154,12 +167,14 @@ def test_the_exact_posterior_lies_within_that_of_real_simulations_at_a_threshold
 @pytest.mark.slow
 @pytest.mark.parametrize("distance", ["squared", "whitened"])
 def test_a_wrong_emulator_is_caught_and_real_simulations_take_over(monkeypatch, distance):
+    exact = Mixture.expected
+
     def wrong(model, particles):
         """Off by more at every call, so that training again cannot make up for it."""
         wrong.bias += 0.02
         return exact(model, particles) + wrong.bias
 
-    exact, wrong.bias = Mixture.expected, 0
+    wrong.bias = 0
     monkeypatch.setattr(Mixture, "expected", wrong)
     row = fit({"trials": 40}, {"distance": distance, "min_acceptance": 0.05}).results.iloc[0]
     assert (row["fell_back"], row["emulated"]) == (True, False)
