@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from tausweep.kernels.arrays import Floats
 
@@ -40,6 +39,8 @@ class Profiles:
             by_grid.setdefault(profile.taus.tobytes(), []).append(place)
         for places in by_grid.values():
             own = np.log(profiles[places[0]].taus)
+            from scipy.interpolate import CubicSpline  # It is slow to import.
+
             spline = CubicSpline(own, [profiles[place].log_likelihoods for place in places], axis=1)
             logs[places] = spline(log_taus.clip(own[0], own[-1]))
         return cls(log_taus, np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -_FLOOR)))

@@ -6,9 +6,9 @@ from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
 from threadpoolctl import threadpool_limits
 
+from tausweep.kernels.stats.ranked import benjamini_yekutieli
 from tausweep.services.compare.correlations import correlation
 from tausweep.services.compare.frame import (
     Frame,
@@ -306,5 +306,5 @@ def _run_analyses(
     answers = pd.DataFrame(found).reindex(columns=[*labels, *answer_columns])
     tested = np.isfinite(answers["p_value"]) & (answers.get("term", "") != "intercept")
     if tested.any():
-        answers.loc[tested, "p_corrected"] = false_discovery_control(answers["p_value"][tested], method="by")
+        answers.loc[tested, "p_corrected"] = benjamini_yekutieli(answers["p_value"][tested].to_numpy(float))
     return answers.rename(columns=public_names(list(answers.columns)))

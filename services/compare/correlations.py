@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
-from scipy import stats
 
-from tausweep.kernels.arrays import Floats
+from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.stats.nested import correlations, ranks
-from tausweep.services.compare import pooled
 from tausweep.services.compare.cautions import with_losses
 from tausweep.services.compare.samples import Bootstrap, complete_rows
 from tausweep.sweeps.core.notices import Notice, warn
@@ -28,6 +27,8 @@ def correlation(
     if len(known) < MIN_ROWS or any(known[name].nunique() < 2 for name in plain):
         warn(row, Notice("not_tested", f"not tested: it needs {MIN_ROWS} rows in which both vary"))
     elif pools:
+        from tausweep.services.compare import pooled  # It is slow to import.
+
         first, second = *pools, *plain
         row |= pooled.correlation(known, first, second, pearson, bootstrap)
     else:
@@ -36,9 +37,12 @@ def correlation(
 
 
 def _test_values(rows: pd.DataFrame, value: str, other: str, pearson: bool, bootstrap: Bootstrap) -> Block:
+    from scipy import stats
+
     x, y = rows[[value, other]].to_numpy(float).T
 
-    def statistics(weights: Floats) -> dict[str, Floats]:
+    def statistics(counts: Array) -> dict[str, Floats]:
+        weights = np.asarray(counts, float)
         a, b = (x, y) if pearson else (ranks(x, weights), ranks(y, weights))
         return {"r": correlations(a, b, weights)}
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from tausweep.services.readers.tables import as_table, read_table
 from tausweep.services.store.runs import Run
 from tausweep.sweeps.core.errors import InputError, count_phrase
 from tausweep.sweeps.core.names import as_name, find_name, list_values
@@ -178,6 +177,8 @@ def join_table(frame: Frame, given: TableLike) -> Frame:
 
     A column that the frame already has is added as `joined.<column>`.
     """
+    from tausweep.services.readers.tables import as_table, read_table  # They are slow to import.
+
     if isinstance(given, str | os.PathLike):
         label = f"join: {os.fspath(given)}"
         if not (path := Path(given).expanduser()).is_file():

@@ -5,11 +5,9 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from tausweep.kernels.arrays import Floats
-from tausweep.kernels.stats.nested import cliffs_delta, medians, rank_biserial
-from tausweep.services.compare import pooled
+from tausweep.kernels.arrays import Array, Floats
+from tausweep.kernels.stats.ranked import RankedGroups, mann_whitney_p, wilcoxon_p
 from tausweep.services.compare.cautions import rates_differ, with_losses
 from tausweep.services.compare.samples import MIN_ROWS, Bootstrap, complete_rows
 from tausweep.sweeps.core.errors import InputError, count_phrase
@@ -101,32 +99,46 @@ def _test(
         }
     if min(len(first), len(second)) < MIN_ROWS:
         return with_warnings(row, [Notice("not_tested", f"not tested: each group needs {MIN_ROWS} values")])
-    tests = (pooled.unpaired_test, pooled.paired_test) if pools else (_unpaired_test, _paired_test)
-    return row | tests[paired](first, second, value, bootstrap)
+    if not pools:
+        return row | (_paired_test if paired else _unpaired_test)(first, second, value, bootstrap)
+    from tausweep.services.compare import pooled  # It is slow to import.
+
+    return row | (pooled.paired_test if paired else pooled.unpaired_test)(first, second, value, bootstrap)
 
 
 def _paired_test(first: pd.DataFrame, second: pd.DataFrame, value: str, bootstrap: Bootstrap) -> Block:
     """Return the effects and the test of pairs, which the two tables hold in the same order."""
     a, b = first[value].to_numpy(float), second[value].to_numpy(float)
-    positive = (a > 0).all() and (b > 0).all()
+    change, no_row = b - a, np.zeros(len(a), bool)
+    sizes, changes = (
+        RankedGroups(np.abs(change), change < 0, change > 0),
+        RankedGroups(change, ~no_row, no_row),
+    )
+    ratios = RankedGroups(np.log(b / a), ~no_row, no_row) if (a > 0).all() and (b > 0).all() else None
 
-    def statistics(weights: Floats) -> dict[str, Floats]:
-        found = {"effect_size": rank_biserial(b - a, weights), "difference": medians(b - a, weights)}
-        return found | ({"ratio": np.exp(medians(np.log(b / a), weights))} if positive else {})
+    def statistics(weights: Array) -> dict[str, Floats]:
+        found = {
+            "effect_size": sizes.under(weights).rank_biserial,
+            "difference": changes.under(weights).medians[0],
+        }
+        return found | ({"ratio": np.exp(ratios.under(weights).medians[0])} if ratios else {})
 
-    p_value = stats.wilcoxon(a, b).pvalue if (a != b).any() else 1.0
-    return bootstrap.test(first, statistics, ("Wilcoxon", p_value))
+    return bootstrap.test(first, statistics, ("Wilcoxon", wilcoxon_p(change)))
 
 
 def _unpaired_test(first: pd.DataFrame, second: pd.DataFrame, value: str, bootstrap: Bootstrap) -> Block:
     """Return the effects and the test of the second group against the first."""
     rows = pd.concat([first, second])
     values, is_b = rows[value].to_numpy(float), np.arange(len(rows)) >= len(first)
+    groups, positive = RankedGroups(values, ~is_b, is_b), values.min() > 0
 
-    def statistics(weights: Floats) -> dict[str, Floats]:
-        a, b = (medians(values[own], weights[:, own]) for own in (~is_b, is_b))
-        found = {"effect_size": cliffs_delta(values, is_b, weights), "difference": b - a}
-        return found | ({"ratio": b / a} if values.min() > 0 else {})
+    def statistics(weights: Array) -> dict[str, Floats]:
+        ranks = groups.under(weights)
+        a, b = ranks.medians
+        return {"effect_size": ranks.cliffs_delta, "difference": b - a} | (
+            {"ratio": b / a} if positive else {}
+        )
 
-    p_value = stats.mannwhitneyu(values[~is_b], values[is_b]).pvalue if np.ptp(values) else 1.0
-    return bootstrap.test(rows, statistics, ("Mann-Whitney", p_value), is_b)
+    return bootstrap.test(
+        rows, statistics, ("Mann-Whitney", mann_whitney_p(values[~is_b], values[is_b])), is_b
+    )

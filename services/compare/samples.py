@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import ndtri, stdtrit
 
 from tausweep.kernels.arrays import Array, Floats
-from tausweep.kernels.stats.nested import cluster_counts, nested_p, nested_weights, small_sample_correction
+from tausweep.kernels.stats.nested import cluster_counts, nested_p, quick_weights, small_sample_correction
 from tausweep.kernels.stats.resampling import interval
 from tausweep.services.compare.frame import ID_COLUMNS, Frame, Names, as_list
 from tausweep.services.compare.terms import ColumnFinder
@@ -107,7 +107,7 @@ class Bootstrap:
     def test(
         self,
         rows: pd.DataFrame,
-        statistics: Callable[[Floats], dict[str, Any]],
+        statistics: Callable[[Array], dict[str, Any]],
         independent_test: tuple[str, float],
         second: Array | None = None,
     ) -> Block:
@@ -119,9 +119,11 @@ class Bootstrap:
         `independent_test` is the name and p-value of the test that takes the rows as independent. It stands
         unless they share sessions or animals. Then the bootstrap's p-value replaces it, if that is larger.
         """
-        nested, rng = self.clusters(rows), np.random.default_rng(self.seed)
+        nested = self.clusters(rows)
         second = np.zeros(len(rows), bool) if second is None else second
-        slabs = [statistics(each) for each in nested_weights(rng, [*nested.values()], second, self.resamples)]
+        slabs = [
+            statistics(each) for each in quick_weights(self.seed, [*nested.values()], second, self.resamples)
+        ]
         replicates = {name: np.concatenate([slab[name] for slab in slabs]) for name in slabs[0]}
         test_name, p_independent = independent_test
         row: Block = {"test": test_name, "p_value": p_independent, "p_independent": p_independent}
@@ -131,7 +133,7 @@ class Bootstrap:
             factor, freedom = small_sample_correction(membership, second)
             p_value = nested_p(tested[0], tested[1:], membership, second)
             row |= {"test": f"bootstrap of {', '.join(nested)}", "p_value": max(p_value, p_independent)}
-            widening = factor * stats.t.ppf(0.975, freedom) / stats.norm.ppf(0.975)
+            widening = factor * stdtrit(freedom, 0.975) / ndtri(0.975)
             if (count := int(cluster_counts(membership, second).min())) < FEW_CLUSTERS:
                 warn(row, _few_clusters(level, count))
         for name, values in replicates.items():

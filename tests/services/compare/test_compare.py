@@ -1,5 +1,8 @@
 """`compare` on runs whose differences are known, and against SciPy and statsmodels."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -233,3 +236,12 @@ def test_the_command_compares_stored_runs_and_saves_its_answer(tmp_path, capsys)
         "max_lag_ms": True,
     }
     assert main(["compare", swept, "--out", str(tmp_path / "answer.xlsx")]) == 2
+
+
+def test_compare_starts_without_the_slow_libraries():
+    program = """
+import sys
+import tausweep.services.cli.comparison, tausweep.services.compare.api
+print([*{"numba", "scipy.stats", "scipy.interpolate", "matplotlib", "ray"} & set(sys.modules)])
+"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "[]\n"
