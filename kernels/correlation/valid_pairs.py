@@ -78,7 +78,11 @@ def pair_moments(extended: Floats, bins: int, lags: int, regression: bool = Fals
     """
     late, late_mask = filled(extended)
     early, early_mask = late[:, :bins], late_mask[:, :bins]
-    sums = [np.rint(lagged_sums(early_mask, late_mask, lags)), lagged_sums(early, late, lags)]
+    if (late_mask[:, 1:] <= late_mask[:, :-1]).all():  # No gap but at the end, so the pairs need no transform.
+        pairs = np.clip(late_mask.sum(axis=1, keepdims=True) - np.arange(lags), 0, bins)
+    else:
+        pairs = np.rint(lagged_sums(early_mask, late_mask, lags))
+    sums = [pairs, lagged_sums(early, late, lags)]
     if regression:
         sides = (early, late_mask), (early_mask, late), (early**2, late_mask)
         sums += [lagged_sums(*each, lags) for each in sides]

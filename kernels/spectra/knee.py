@@ -24,6 +24,7 @@ _OVERLAP = 0.75
 """Two peaks are one if they touch within this many of their σ."""
 _CENTRE_FREEDOM = 3.0
 """A peak's centre may move by this many σ from where it was first seen."""
+_NO_PEAK = (0.0, 0.0, 1.0)
 _LN10 = math.log(10)
 _BOUNDS = np.array([[-np.inf, np.inf], [-15, 80], [0, 20], [0, np.inf]]).T
 
@@ -65,7 +66,7 @@ def fit_spectra(
     below[below.sum(axis=1) < len(low)] = 1
     flat = targets - model(solve_each(model, targets, first, low, high, below))[0]
     peaks = _fitted_peaks(hz, flat, _peak_guesses(hz, flat, max_peaks, widths_hz), widths_hz)
-    bumps = _gaussians(hz, np.where(np.isnan(peaks), [0, 0, 1], peaks).reshape(len(peaks), -1))[0]
+    bumps = _gaussians(hz, np.where(np.isnan(peaks), _NO_PEAK, peaks).reshape(len(peaks), -1))[0]
     last = solve_each(model, targets - bumps, first, low, high)
     aperiodic = model(last)[0]
     with np.errstate(over="ignore"):
@@ -148,16 +149,17 @@ def _by_frequency(peaks: Floats) -> Floats:
 
 
 def _fitted_peaks(hz: Floats, flat: Floats, guesses: Floats, widths_hz: tuple[float, float]) -> Floats:
-    """Fit the guessed peaks of each spectrum together. Spectra with equally many are solved at once."""
-    peaks, counts = guesses.copy(), np.isfinite(guesses[..., 0]).sum(axis=1)
-    for count in np.unique(counts[counts > 0]):
-        start = guesses[counts == count, :count]
-        low, high = np.empty_like(start), np.empty_like(start)
-        low[:], high[:] = (0, 0, widths_hz[0] / 2), (0, np.inf, widths_hz[1] / 2)
-        low[..., 0] = np.maximum(start[..., 0] - _CENTRE_FREEDOM * start[..., 2], hz[0])
-        high[..., 0] = np.minimum(start[..., 0] + _CENTRE_FREEDOM * start[..., 2], hz[-1])
-        rows = (each.reshape(len(start), -1) for each in (start, low, high))
-        found = solve_each(partial(_gaussians, hz), flat[counts == count], *rows)
-        peaks[counts == count, :count] = found.reshape(start.shape)
+    """Fit the guessed peaks of each spectrum together. A place without a peak is held at a height of 0."""
+    peaks, count = guesses.copy(), int(np.isfinite(guesses[..., 0]).sum(axis=1).max())
+    if not count:
+        return peaks
+    absent = np.isnan(guesses[:, :count])
+    start = np.where(absent, _NO_PEAK, guesses[:, :count])
+    low, high = np.empty_like(start), np.empty_like(start)
+    low[:], high[:] = (0, 0, widths_hz[0] / 2), (0, np.inf, widths_hz[1] / 2)
+    low[..., 0] = np.maximum(start[..., 0] - _CENTRE_FREEDOM * start[..., 2], hz[0])
+    high[..., 0] = np.minimum(start[..., 0] + _CENTRE_FREEDOM * start[..., 2], hz[-1])
+    rows = (np.where(absent, start, each).reshape(len(start), -1) for each in (start, low, high))
+    peaks[:, :count] = solve_each(partial(_gaussians, hz), flat, *rows).reshape(start.shape)
     peaks[peaks[..., 1] <= 0] = np.nan
     return _by_frequency(peaks)

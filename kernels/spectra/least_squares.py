@@ -13,8 +13,8 @@ Model = Callable[[Floats], tuple[Floats, Floats]]
 """It takes problems × parameters, and returns the curves (problems × points) and their derivatives (problems
 × parameters × points)."""
 
-_MAX_STEPS = 100
-_TOLERANCE = 1e-6
+_MAX_STEPS = 60
+_TOLERANCE = 1e-5
 """A problem is solved once a step lowers its sum of squares by less than this share."""
 
 
@@ -43,7 +43,7 @@ def solve_each(
         at, pull = best[rows], downhill[rows]
         free = ~(((at <= low[rows]) & (pull <= 0)) | ((at >= high[rows]) & (pull >= 0)))
         system = curvature[rows] * (free[:, None] & free[:, :, None])
-        scales[rows] = np.maximum(scales[rows] / 2, system[:, diagonal, diagonal] + 1e-12)
+        scales[rows] = np.maximum(scales[rows], system[:, diagonal, diagonal] + 1e-12)
         system[:, diagonal, diagonal] += damping[rows, None] * scales[rows]
         step = np.linalg.solve(system, (pull * free)[..., None])[..., 0]
         tried = np.clip(at + step, low[rows], high[rows])

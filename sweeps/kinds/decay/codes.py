@@ -23,6 +23,7 @@ CODES = {
     "below_one_sample": "The autocorrelation is below 1/e after one sample, so `acw` only interpolates.",
     "no_zero_crossing": "The autocorrelation stays above 0, so `acw0_ms` and the area are null.",
     "noise_floor": "The spectrum flattens at its high end, and that moves the knee by more than 5%.",
+    "broad_peak": "A strong, broad peak lies near the knee, which then depends on how it is removed.",
     "gappy_spectrum": "Gaps break most segments, so the spectrum is their mean over valid pairs.",
     "no_knee": "The row is excluded, since the spectrum has no plateau: the fitted knee is negative.",
     "too_gappy": "The row is excluded, since gaps leave no valid pairs at some lag, or drown the spectrum.",

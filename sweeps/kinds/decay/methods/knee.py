@@ -49,6 +49,9 @@ FLOOR_SHIFT = 1.05
 """A noise floor gets a warning if fitting it moves the knee by this factor, and it is clearly there."""
 CLEAR_PEAK = 4.0
 """A peak is clear if its height is this many standard errors of the spectrum."""
+STRONG_PEAK, BROAD_PEAK, NEAR_KNEE = 0.3, 2.0, 4.0
+"""A peak gets a warning if it doubles the power, is two steps of frequency wide, and is within a factor of four
+of the knee."""
 _FLOOR_TRIES = Key(("noise floor",))
 """The test for a floor decides a warning, and so must not change with the seed."""
 
@@ -207,7 +210,8 @@ class Knee(Method[KneeOptions]):
         if reason := _objection(fits, lags):
             return {"results": [without_estimates(row, reason)], "curves": [curve]}
         peaks = _peak_rows(fits, lags, curves)
-        row = with_warnings(row | {"spectral_peaks": len(peaks)}, self._warnings(row, lags, curves))
+        warnings = [*self._warnings(row, lags, curves), _broad_peak(peaks, knee, lags)]
+        row = with_warnings(row | {"spectral_peaks": len(peaks)}, warnings)
         return {"results": [row], "curves": [curve], "peaks": peaks}
 
     def _warnings(self, row: Block, at: Frequencies, curves: Measured) -> Iterator[Notice]:
@@ -262,6 +266,23 @@ def _objection(fits: SpectrumFits, at: Frequencies) -> Notice | None:
         side, end = ("below", "lower its start") if knee < low else ("above", "raise its end")
         text = f"its knee of {knee:.3g} Hz lies {side} knee.frequencies_hz, {low:.3g} to {high:.3g} Hz: {end}"
         return Notice("too_slow" if knee < low else "too_fast", text)
+    return None
+
+
+def _broad_peak(peaks: list[Block], knee_hz: float, at: Frequencies) -> Notice | None:
+    """Return a warning if a strong peak near the knee is wider than a steady oscillation's would be.
+
+    An oscillation whose phase wanders has flanks that reach much further than a Gaussian's.
+    """
+    for peak in peaks:
+        is_strong = peak["peak_is_clear"] and peak["peak_height"] > STRONG_PEAK
+        is_broad = peak["peak_width_hz"] > BROAD_PEAK * (at.hz[1] - at.hz[0])
+        if is_strong and is_broad and 1 / NEAR_KNEE < peak["peak_hz"] / knee_hz < NEAR_KNEE:
+            text = (
+                f"a broad peak at {peak['peak_hz']:.3g} Hz lies near the knee, so tau1_ms depends on its "
+                "flanks being Gaussian, which the interval takes for granted"
+            )
+            return Notice("broad_peak", text)
     return None
 
 
