@@ -140,8 +140,22 @@ def windowed_autocovariances(windows: Floats, blocks: Array, lags: int) -> tuple
         return np.stack([(squared * valid.conj()).real - abs(plain) ** 2, abs(valid) ** 2], axis=1)
 
     halves, pairs = fft.irfft(summed_by_block(spectra, blocks, size), size)[..., :bins].swapaxes(0, 1)
-    variograms = shares_of_ratio(halves, pairs := np.rint(pairs))
-    return windowed.expected_autocovariance(-variograms, lags), pairs.sum(axis=0)[:lags]
+    variograms, totals = shares_of_ratio(halves, pairs := np.rint(pairs)), pairs.sum(axis=0)
+    return windowed.expected_autocovariance(-_steadied(variograms, totals, lags), lags), totals[:lags]
+
+
+def _steadied(variograms: Floats, pairs: Floats, lags: int) -> Floats:
+    """Return the variograms with those of their far lags that gaps have left few `pairs` drawn to the others.
+
+    The lags beyond a curve's own enter it only through their sum, which a few noisy ones must not sway.
+    """
+    far, counts = variograms[:, lags - 1 :], pairs[lags - 1 :]
+    if not counts[0]:
+        return variograms
+    shares = counts / np.arange(len(counts), 0, -1)
+    trust = np.minimum(2 * shares / shares[0], 1)
+    mean = far @ counts / counts.sum()
+    return np.hstack([variograms[:, : lags - 1], trust * far + (1 - trust) * mean[:, None]])
 
 
 def widened(values: Floats, factor: int) -> Floats:
@@ -154,23 +168,25 @@ def widened(values: Floats, factor: int) -> Floats:
     return groups.sum(axis=-1, where=valid) / np.where(counts, counts, np.nan)
 
 
-def octave_covariances(trials: Floats) -> Floats:
+def octave_covariances(trials: Floats) -> tuple[Floats, Floats]:
     """Return a rough autocovariance at the lags 1, 2, 4, 8 and so on, up to half a trial, in linear time.
 
     `trials` is trials × samples, with mean 0. The value for lag 2w is the covariance of sums of w samples,
     two sums apart. So it averages over the lags from w to 3w, which quiets both noise and oscillations.
+    The second result is the mean number of valid pairs at those lags.
     """
     values, mask = filled(trials)
 
-    def at(lag: int) -> float:
+    def at(lag: int, width: int) -> tuple[float, float]:
         products, pairs = (np.einsum("ij,ij->", each[:, lag:], each[:, :-lag]) for each in (values, mask))
-        return float(products / max(pairs, 1))
+        return products / max(pairs, 1), pairs / width
 
-    found = [at(1)]
+    found = [at(1, 1)]
     while (length := values.shape[1]) >= 4:
-        found.append(at(2))
+        found.append(at(2, 2 ** (len(found) - 1)))
         values, mask = (each[:, : length - 1 : 2] + each[:, 1::2] for each in (values, mask))
-    return np.array(found)
+    covariances, pairs = np.array(found).T
+    return covariances, pairs
 
 
 def allowing_for_few(curves: Curves) -> Curves:

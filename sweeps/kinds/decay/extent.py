@@ -17,11 +17,13 @@ FEW_BLOCKS, MOST_BLOCKS = 20, 50
 WINDOW_SCALES = 32
 """A window or a block should last this many times `Extent.scale`."""
 SHORTEST_WINDOW = 16
+FEW_PAIRS = 0.15
+"""A lag has few pairs of samples if it has less than this share of those at lag 1."""
 
 
 @dataclass(frozen=True)
 class Extent:
-    """Describes one channel. Lengths and lags are in bins, and the three lags are powers of two."""
+    """Describes one channel. Lengths and lags are in bins, and the lags are powers of two."""
 
     source: str
     """What messages call the session."""
@@ -40,24 +42,28 @@ class Extent:
     """The same for 1/e³, which a weak and slow timescale delays."""
     zero: int
     """The same for 0."""
+    reach: int
+    """Beyond this lag, gaps leave few pairs of samples."""
 
     @classmethod
     def of_session(cls, source: Source) -> "Extent":
         """Return the extent of a slow channel without gaps, to check parameters before any is read."""
         trials, bins = source.trial_count, source.trial_bins
         longest = source.longest_trial_bins
-        return cls(source.source, source.bin_ms, trials, bins, longest, trials * bins, bins, bins, bins)
+        return cls(source.source, source.bin_ms, trials, bins, longest, trials * bins, bins, bins, bins, longest)
 
     @classmethod
     def of_channel(cls, source: str, bin_ms: float, trial_bins: int, values: Floats) -> "Extent":
-        """Measure trials × bins of mean 0, with NaN in gaps. White noise does not move the three lags."""
-        rough = octave_covariances(values)
+        """Measure trials × bins of mean 0, with NaN in gaps. White noise does not move its lags."""
+        rough, pairs = octave_covariances(values)
         scale, tail, zero = (
             2 ** int(np.argmax(np.r_[False, rough[1:] <= share * rough[0], True]))
             for share in (math.exp(-1), math.exp(-3), 0)
         )
         valid = int(values.size - np.count_nonzero(np.isnan(values)))
-        return cls(source, bin_ms, len(values), trial_bins, values.shape[1], valid, scale, tail, zero)
+        sparse = np.flatnonzero(pairs < FEW_PAIRS * pairs[0])
+        longest, reach = values.shape[1], 2 ** int(sparse[0] - 1) if len(sparse) else values.shape[1]
+        return cls(source, bin_ms, len(values), trial_bins, longest, valid, scale, tail, zero, reach)
 
     @property
     def blocks(self) -> int:

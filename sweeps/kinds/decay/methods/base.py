@@ -253,6 +253,7 @@ class Method(ABC, Generic[Options]):
                 f"params.max_lag_ms: {asked_ms:g} ms is longer than the {window_ms:,.10g} ms window of "
                 f"{extent.source}. Shorten it."
             )
+        usual = min(usual, max(extent.reach, first + SHORT_CURVE))
         last = min(bins_within(asked_ms, extent.bin_ms) if asked_ms else usual, self.longest_lag(bins))
         if last + 1 - first < (needed := max(self.min_points, 3)):
             raise InputError(

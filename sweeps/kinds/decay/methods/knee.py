@@ -47,6 +47,8 @@ COARSE = 2.5
 """A knee gets a warning if it is less than this many cycles in a segment."""
 FLOOR_SHIFT = 1.05
 """A noise floor gets a warning if fitting it moves the knee by this factor, and it is clearly there."""
+BAD_MISS = 0.1
+"""A fit gets a warning if its residuals in log₁₀ power are this large, and twice their standard errors."""
 CLEAR_PEAK = 4.0
 """A peak is clear if its height is this many standard errors of the spectrum."""
 STRONG_PEAK, BROAD_PEAK, NEAR_KNEE = 0.3, 2.0, 4.0
@@ -210,7 +212,7 @@ class Knee(Method[KneeOptions]):
         if reason := _objection(fits, lags):
             return {"results": [without_estimates(row, reason)], "curves": [curve]}
         peaks = _peak_rows(fits, lags, curves)
-        warnings = [*self._warnings(row, lags, curves), _broad_peak(peaks, knee, lags)]
+        warnings = [*self._warnings(row, lags, curves), _bad_fit(fits, lags, curves), _broad_peak(peaks, knee, lags)]
         row = with_warnings(row | {"spectral_peaks": len(peaks)}, warnings)
         return {"results": [row], "curves": [curve], "peaks": peaks}
 
@@ -269,6 +271,19 @@ def _objection(fits: SpectrumFits, at: Frequencies) -> Notice | None:
     return None
 
 
+def _errors(curves: Measured) -> Floats:
+    """Return the standard error of a spectrum at each frequency."""
+    return np.sqrt((curves.influences**2).sum(axis=0)) / len(curves.influences)
+
+
+def _bad_fit(fits: SpectrumFits, at: Frequencies, curves: Measured) -> Notice | None:
+    """Return a warning if the fit misses by much. Noise excuses that only where it is known."""
+    miss = math.sqrt(np.mean((curves.values[0] - fits.predicted[0]) ** 2))
+    if miss < BAD_MISS or (at.bins and miss < 2 * math.sqrt(np.mean(_errors(curves) ** 2))):
+        return None
+    return Notice("bad_fit", f"the fit misses the power by {10**miss - 1:.0%} on average: look at the spectra")
+
+
 def _broad_peak(peaks: list[Block], knee_hz: float, at: Frequencies) -> Notice | None:
     """Return a warning if a strong peak near the knee is wider than a steady oscillation's would be.
 
@@ -288,7 +303,7 @@ def _broad_peak(peaks: list[Block], knee_hz: float, at: Frequencies) -> Notice |
 
 def _peak_rows(fits: SpectrumFits, at: Frequencies, curves: Measured) -> list[Block]:
     """Return a row for each peak. Its intervals are over the resamples with a peak within 2σ of it."""
-    errors = np.sqrt((curves.influences**2).sum(axis=0)) / len(curves.influences)
+    errors = _errors(curves)
     if not at.bins:  # A single residual says little about the noise at its frequency.
         errors = np.full_like(errors, math.sqrt(np.mean(errors**2)))
     rows = []
