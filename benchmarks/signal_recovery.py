@@ -1,4 +1,4 @@
-"""How far is each `decay` method from a continuous signal's timescale, and how often does its interval hold it?
+"""How far is each `decay` method from a signal's timescale, and how often does its 95% interval hold it?
 
     python benchmarks/signal_recovery.py [--channels 100] [--settings ecog fmri] [--out recovery.csv]
 
@@ -11,8 +11,8 @@ added, alone and together:
 - 20% of its samples missing, one by one at random, or in stretches of ten timescales.
 
 Settings are the defaults, but for 199 resamples and no shuffle control. Two further columns apply the remedy
-that a warning names for white noise. A row without an estimate counts by its interval in the coverage, and as 0
-or infinity in the median.
+that a warning names for white noise. A row without an estimate counts by its interval in the coverage, and
+as 0 or infinity in the median.
 """
 
 import argparse
@@ -110,11 +110,11 @@ def main() -> None:
             by_method = pd.concat(results, ignore_index=True).groupby("method", sort=False)
             tables[name, condition] = by_method.apply(summary, setting["tau_ms"])
     table = pd.concat(tables, names=["setting", "condition"])
+    if given.out:
+        table.to_csv(given.out)
     for column in table:
         print(f"\n{column}\n{table[column].unstack(sort=False).round(2).to_string(na_rep='')}")
     print(f"\n{time.perf_counter() - began[0]:.0f} s, {time.process_time() - began[1]:.0f} s of CPU")
-    if given.out:
-        table.to_csv(given.out)
 
 
 if __name__ == "__main__":

@@ -34,6 +34,7 @@ _SHAPES = [
     rf"bins of {_WIDTH}",
     rf"lags of {_WIDTH}, from (?P<trials>[\d,]+) windows of (?P<bins>[\d,]+) bins",
     rf"(?P<units>[\d,]+) units?, [^:;]+ the whole session in bins of {_WIDTH}",
+    rf"(?P<units>[\d,]+) units?, one unbroken run of \S+ s in (?P<bins>[\d,]+) bins of {_WIDTH}",
 ]
 """Every stored run says in one of these forms what it read of each session."""
 _CUT = re.compile(r"they are cut into windows of ([\d.e+]+) ms")

@@ -21,6 +21,7 @@ from tausweep.sweeps.kinds.decay.mixture_figure import mixtures
 
 _OWN_FIGURES = ("knee", "acw", "mixture")
 _WINDOW_NAMES = {"acw50_ms": "0.5", "tau1_ms": "1/e", "acw0_ms": "0"}
+_EXPONENTS = [EXPONENT + end for end in ("", "_lo", "_hi")]
 _ZOOM = 8
 """A panel of `windows` ends at this many times the lag at 1/e."""
 
@@ -62,7 +63,7 @@ def spectra(view: View) -> Figure:
     cases = _panels_of(view, "knee")
     for axes, own, results in cases.panels("frequency_hz", "log₁₀ power"):
         rows = own.rename(columns=prefixed_names(list(own.columns), [FREQUENCY]))
-        found = results.rename(columns=prefixed_names(list(results.columns), [EXPONENT])).iloc[0]
+        found = results.rename(columns=prefixed_names(list(results.columns), _EXPONENTS)).iloc[0]
         drawing.line(axes, rows, FREQUENCY, "observed", {"color": colour(0)}, "data")
         drawing.line(axes, rows, FREQUENCY, "predicted", {"color": colour(1), "linewidth": 1}, "fit")
         dashed = {"color": INK, "linestyle": "--", "linewidth": 1}

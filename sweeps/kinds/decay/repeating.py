@@ -23,13 +23,24 @@ def repetition(fit: PastFit) -> Repetition:
         if method.first_lag_ms is None:  # Otherwise that key only bounds a start that the method finds.
             params["first_lag_ms"] = fit.first_lag_ms
     bin_ms = fit.lag_step_ms if fit.lag_step_ms and abs(fit.lag_step_ms / fit.bin_ms - 1) > 1e-4 else None
+    if method.name == "acw":  # Its far lags spread out, but its bins are always the data's.
+        bin_ms = None
+    if method.name == "knee" and (fit.typical("valid_s") or not fit.typical("windows")):
+        params["knee"] = {"noise_floor": False} | {
+            name: value for name, value in params.get("knee", {}).items() if value is not None
+        }
     if is_population:
         return Repetition(params, {"population": "all"}, bin_ms=bin_ms, units=int(fit.typical("units")))
     window_ms = params.pop("window_ms", None)
     lengths = [bins * (bin_ms or fit.bin_ms) for bins in fit.rows.get("bins", ())]
+    trials = int(fit.typical("windows") or 0) or None
+    if (valid_s := fit.typical("valid_s")) and not trials and not window_ms:
+        # The method cut no windows from this signal, so its trials or else its blocks stand in for them.
+        trials = max(fit.typical("trials"), fit.typical("blocks") or 1)
+        lengths = [round(1000 * valid_s / trials / (width := bin_ms or fit.bin_ms)) * width]
     return Repetition(
         params,
-        trials=int(fit.typical("windows") or 0) or None,
+        trials=trials,
         trial_ms=[window_ms] if window_ms else lengths,
         bin_ms=bin_ms,
         rate_hz=fit.typical("rate_hz") or None,

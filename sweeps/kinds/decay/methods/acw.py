@@ -20,6 +20,7 @@ from tausweep.sweeps.core.notices import Notice, with_warnings
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.settings import Settings
 from tausweep.sweeps.core.tables import Block, Rows, estimate_columns, estimates, floats
+from tausweep.sweeps.data.source import Source
 from tausweep.sweeps.kinds.decay.blocks import BlockedSignal
 from tausweep.sweeps.kinds.decay.extent import Extent
 from tausweep.sweeps.kinds.decay.lags import DENSE_LAGS, Lags, SpreadingLags
@@ -75,6 +76,10 @@ class Acw(Method[AcwOptions]):
 
     def usual_lag(self, bins: int, bin_ms: float) -> int:
         return 3 * bins // 4
+
+    def lags_for(self, source: Source) -> Lags:
+        lags = super().lags_for(source)
+        return replace(lags, first=0) if self.params.first_lag_ms == 0 else lags
 
     def signal_lags(self, extent: Extent) -> Lags:
         """Reach well past the crossing of 0, at the signal's own resolution."""
@@ -143,7 +148,7 @@ class Acw(Method[AcwOptions]):
         return "raise max_lag_ms" + drift * (not self._within_windows)
 
     def _warnings(self, row: Block, lags: Lags, curves: Measured, first: int) -> Iterator[Notice]:
-        if not lags.of_signal:
+        if first and not lags.of_signal:
             text = (
                 f"lag 0 holds counting noise, so the curve is scaled to 1 at {lags.ms[first]:g} ms, and the "
                 "windows count from there"

@@ -226,7 +226,7 @@ class Method(ABC, Generic[Options]):
 
     def usual_signal_lag(self, extent: Extent) -> int:
         """Return its last lag for a channel when `params.max_lag_ms` is not set, if the window allows."""
-        return LAG_SCALES * (extent.tail if self.params.timescales > 1 else extent.scale)
+        return max(LAG_SCALES * extent.scale, 2 * extent.tail * (self.params.timescales > 1))
 
     def _farthest(self, bins: int, bin_ms: float) -> int:
         return max(self.usual_lag(bins, bin_ms), bins // 2, SHORT_CURVE)

@@ -79,7 +79,7 @@ class Mixture(Method[MixtureOptions]):
         return Measured(*resampled_autocorrelations(key.rng(), products, self.params.resamples))
 
     def usual_signal_lag(self, extent: Extent) -> int:
-        return LAG_SCALES * extent.tail
+        return max(LAG_SCALES * extent.scale, 2 * extent.tail)
 
     def signal_curves(self, key: Key, signal: BlockedSignal, lags: Lags) -> Measured:
         return on_signal(signal.autocorrelations(key, lags, self.params.resamples))
