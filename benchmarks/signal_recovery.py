@@ -86,7 +86,9 @@ def summary(rows: pd.DataFrame, tau: float) -> pd.Series:
             "coverage": covered.mean(),
             "estimated": (rows["status"] == "ok").mean(),
             "width": (rows["tau1_ms_hi"] / rows["tau1_ms_lo"]).median(),
-            "warned": rows["warning_codes"].str.contains("oscillation|white_noise|noise_floor|broad_peak|bad_fit").mean(),
+            "warned": rows["warning_codes"]
+            .str.contains("oscillation|white_noise|noise_floor|broad_peak|bad_fit")
+            .mean(),
         }
     )
 
@@ -105,7 +107,9 @@ def main() -> None:
             murray = {"outlier_iqr": 0, "min_adjusted_r2": -1e9}
             results = [fitted(values, bin_ms, methods=given.methods, murray=murray)]
             if "noise" in faults and (methods := sorted({"acw", "knee"} & set(given.methods))):
-                mended = fitted(values, bin_ms, methods=methods, first_lag_ms=bin_ms, knee={"noise_floor": True})
+                mended = fitted(
+                    values, bin_ms, methods=methods, first_lag_ms=bin_ms, knee={"noise_floor": True}
+                )
                 results.append(mended.assign(method=mended["method"] + ", mended"))
             by_method = pd.concat(results, ignore_index=True).groupby("method", sort=False)
             tables[name, condition] = by_method.apply(summary, setting["tau_ms"])

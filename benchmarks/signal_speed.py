@@ -10,6 +10,7 @@ shared page counts once. `--channels 64` is the full size.
 import argparse
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import time
 from contextlib import suppress
@@ -21,6 +22,7 @@ from scipy.signal import lfilter
 
 import tausweep
 
+TAUSWEEP = str(Path(sysconfig.get_path("scripts"), "tausweep"))
 TAU_MS = 20
 SPEC = """kind = "decay"
 data = { path = "signal.npy", signal = "continuous", sample_rate = 1000, axes = ["unit", "time"] }
@@ -29,7 +31,10 @@ params = { methods = ["knee", "acw", "unbiased"] }
 
 
 def write_signal(path: Path, channels: int, samples: int) -> None:
-    rng, values = np.random.default_rng(0), np.lib.format.open_memmap(path, "w+", np.float32, (channels, samples))
+    rng, values = (
+        np.random.default_rng(0),
+        np.lib.format.open_memmap(path, "w+", np.float32, (channels, samples)),
+    )
     for channel in values:
         channel[:] = lfilter([1], [1, -np.exp(-1 / TAU_MS)], rng.standard_normal(samples))
     values.flush()
@@ -63,9 +68,9 @@ def main() -> None:
         folder = Path(name)
         write_signal(folder / "signal.npy", given.channels, round(60_000 * given.minutes))
         (folder / "spec.toml").write_text(SPEC)
-        command = [sys.executable, "-m", "tausweep", "run", "spec.toml", "--out", "run", "--workers", given.workers]
+        command = [TAUSWEEP, "run", "spec.toml", "--out", "run", "--workers", given.workers]
         seconds, cpu, memory = watched(command, folder)
-        print(tausweep.open_run(folder / "run").results.groupby("method")["tau1_ms"].agg(["count", "median"]))
+        print(tausweep.open(folder / "run").results.groupby("method")["tau1_ms"].agg(["count", "median"]))
     print(f"{given.channels} channels: {seconds:.0f} s, {cpu:.0f} s of CPU, {memory:.2f} GB")
 
 

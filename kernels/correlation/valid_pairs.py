@@ -78,7 +78,9 @@ def pair_moments(extended: Floats, bins: int, lags: int, regression: bool = Fals
     """
     late, late_mask = filled(extended)
     early, early_mask = late[:, :bins], late_mask[:, :bins]
-    if (late_mask[:, 1:] <= late_mask[:, :-1]).all():  # No gap but at the end, so the pairs need no transform.
+    if (
+        late_mask[:, 1:] <= late_mask[:, :-1]
+    ).all():  # No gap but at the end, so the pairs need no transform.
         pairs = np.clip(late_mask.sum(axis=1, keepdims=True) - np.arange(lags), 0, bins)
     else:
         pairs = np.rint(lagged_sums(early_mask, late_mask, lags))

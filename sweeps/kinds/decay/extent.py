@@ -50,7 +50,9 @@ class Extent:
         """Return the extent of a slow channel without gaps, to check parameters before any is read."""
         trials, bins = source.trial_count, source.trial_bins
         longest = source.longest_trial_bins
-        return cls(source.source, source.bin_ms, trials, bins, longest, trials * bins, bins, bins, bins, longest)
+        return cls(
+            source.source, source.bin_ms, trials, bins, longest, trials * bins, bins, bins, bins, longest
+        )
 
     @classmethod
     def of_channel(cls, source: str, bin_ms: float, trial_bins: int, values: Floats) -> "Extent":

@@ -212,7 +212,11 @@ class Knee(Method[KneeOptions]):
         if reason := _objection(fits, lags):
             return {"results": [without_estimates(row, reason)], "curves": [curve]}
         peaks = _peak_rows(fits, lags, curves)
-        warnings = [*self._warnings(row, lags, curves), _bad_fit(fits, lags, curves), _broad_peak(peaks, knee, lags)]
+        warnings = [
+            *self._warnings(row, lags, curves),
+            _bad_fit(fits, lags, curves),
+            _broad_peak(peaks, knee, lags),
+        ]
         row = with_warnings(row | {"spectral_peaks": len(peaks)}, warnings)
         return {"results": [row], "curves": [curve], "peaks": peaks}
 
@@ -281,7 +285,9 @@ def _bad_fit(fits: SpectrumFits, at: Frequencies, curves: Measured) -> Notice | 
     miss = math.sqrt(np.mean((curves.values[0] - fits.predicted[0]) ** 2))
     if miss < BAD_MISS or (at.bins and miss < 2 * math.sqrt(np.mean(_errors(curves) ** 2))):
         return None
-    return Notice("bad_fit", f"the fit misses the power by {10**miss - 1:.0%} on average: look at the spectra")
+    return Notice(
+        "bad_fit", f"the fit misses the power by {10**miss - 1:.0%} on average: look at the spectra"
+    )
 
 
 def _broad_peak(peaks: list[Block], knee_hz: float, at: Frequencies) -> Notice | None:
