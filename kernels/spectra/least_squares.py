@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tausweep.kernels.arrays import Floats
+from tausweep.kernels.arrays import Array, Floats
 
 Model = Callable[[Floats], tuple[Floats, Floats]]
 """It takes problems × parameters, and returns the curves (problems × points) and their derivatives (problems
@@ -29,7 +29,7 @@ def solve_each(
     low, high = np.broadcast_to(low, start.shape), np.broadcast_to(high, start.shape)
     best, diagonal = np.clip(start, low, high), np.arange(start.shape[1])
 
-    def measured(at: Floats, rows: Floats) -> tuple[Floats, Floats, Floats]:
+    def measured(at: Floats, rows: Array) -> tuple[Floats, Floats, Floats]:
         curves, slopes = model(at)
         misses = targets[rows] - curves
         if used is not None:

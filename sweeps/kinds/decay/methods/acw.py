@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from tausweep.kernels.arrays import Floats
+from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.correlation import valid_pairs
 from tausweep.kernels.correlation.crossings import areas_to_zero, first_crossings
 from tausweep.kernels.correlation.first_lag import first_clean_lags
@@ -177,7 +177,7 @@ class Acw(Method[AcwOptions]):
             yield Notice("short_windows", text)
 
 
-def _with_interval(name: str, least: Floats, values: Floats, usable: Floats) -> Block:
+def _with_interval(name: str, least: Floats, values: Floats, usable: Array) -> Block:
     """Return the cells of an estimate. Where the curve ends first, `values` is infinite, and `least` is what
     had been reached by then.
     """

@@ -52,8 +52,8 @@ BAD_MISS = 0.1
 CLEAR_PEAK = 4.0
 """A peak is clear if its height is this many standard errors of the spectrum."""
 STRONG_PEAK, BROAD_PEAK, NEAR_KNEE = 0.3, 2.0, 4.0
-"""A peak gets a warning if it doubles the power, is two steps of frequency wide, and is within a factor of four
-of the knee."""
+"""A peak gets a warning if it doubles the power, is two steps of frequency wide, and is within a factor of
+four of the knee."""
 _FLOOR_TRIES = Key(("noise floor",))
 """The test for a floor decides a warning, and so must not change with the seed."""
 
@@ -194,7 +194,7 @@ class Knee(Method[KneeOptions]):
         fits, (low, *_, high) = self._fit(lags, curves.values, self._has_floor(lags)), lags.hz
         knee, observed = float(fits.knees_hz[0]), curves.values[0]
         # A knee outside the range is not measured: all that is known is the side on which it lies.
-        lowest, highest = interval(fits.knees_hz[1:])
+        lowest, highest = map(float, interval(fits.knees_hz[1:]))
         lowest, highest = min(lowest, knee, high), max(highest, knee, low)
         ends = np.array([knee, lowest if lowest >= low else 0, highest if highest <= high else np.inf])
         with np.errstate(divide="ignore"):
