@@ -9,9 +9,9 @@ from typing import Protocol
 
 import ray
 
-from tausweep.cluster.connection import PrivateRay
 from tausweep.cluster.demand import ONE_CORE, Demand, Supply
 from tausweep.cluster.errors import ClusterError
+from tausweep.cluster.private_ray import PrivateRay
 
 logger = logging.getLogger(__name__)
 

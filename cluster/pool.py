@@ -10,7 +10,6 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -19,7 +18,6 @@ from ray.exceptions import ActorDiedError, OutOfMemoryError, RayError, RayTaskEr
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from tausweep.cluster.capacity import Capacity, OwnMachine, SharedCluster
-from tausweep.cluster.connection import PrivateRay
 from tausweep.cluster.deaths import (
     Beginning,
     Cause,
@@ -33,6 +31,7 @@ from tausweep.cluster.deaths import (
 from tausweep.cluster.demand import ONE_CORE, Demand
 from tausweep.cluster.errors import ClusterError
 from tausweep.cluster.job_folder import JobFolder
+from tausweep.cluster.private_ray import PrivateRay, logs_folder
 
 IDLE_SECONDS = 30
 """An actor that is no longer wanted is let go after this long without a call."""
@@ -58,7 +57,7 @@ class _Worker:
         """Prepare this process for calls. The answer tells the pool that the actor has started."""
         context = ray.get_runtime_context()
         # Beside Ray's own log of this process, the note is cleared away when that is.
-        logs = Path(context.get_temp_dir(), context.get_session_name(), "logs")
+        logs = logs_folder()
         logs.mkdir(parents=True, exist_ok=True)
         output = keep_note(note := logs / f"tausweep-{context.get_worker_id()}.note")
         if setup:

@@ -64,6 +64,14 @@ def count_gpus() -> int:
     return found if allowed is None else min(found, len(allowed))
 
 
+def logs_folder() -> Path:
+    """Return the folder of Ray's logs on this node. Older releases of Ray have no public way to tell."""
+    from ray._private import worker
+
+    node: Any = worker._global_node
+    return Path(node.get_logs_dir_path())
+
+
 class _Servers:
     """Holds the processes of a private Ray, which outlast a connection to it."""
 

@@ -64,8 +64,15 @@ def _folder_name(source_file: str) -> str:
     return f"{source.stem}-{hashlib.sha256(content).hexdigest()[:20]}"
 
 
-class _ByContent(caching.InTreeCacheLocator):
+class _ByContent(caching._CacheLocator):
     """Tells numba where the code of a function goes. numba itself tells processors apart."""
+
+    def __init__(self, function: Callable[..., Any], source_file: str) -> None:
+        self._py_file, self._line = source_file, function.__code__.co_firstlineno
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source_file: str) -> "_ByContent":
+        return cls(function, source_file)
 
     def get_cache_path(self) -> str:
         return str(Path(cache_folder() or "", _folder_name(self._py_file)))
@@ -73,9 +80,8 @@ class _ByContent(caching.InTreeCacheLocator):
     def get_source_stamp(self) -> str:
         return _folder_name(self._py_file)
 
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], source_file: str) -> "_ByContent":
-        return cls(function, source_file)
+    def get_disambiguator(self) -> str:
+        return str(self._line)
 
 
 class _Filing(caching.CompileResultCacheImpl):
