@@ -14,7 +14,6 @@ from urllib.parse import urlsplit
 
 import ray
 import requests
-from ray.exceptions import AuthenticationError
 from ray.job_submission import JobSubmissionClient
 
 from tausweep.cluster.connection import temporary_environment
@@ -22,6 +21,8 @@ from tausweep.cluster.errors import ClusterError
 
 TIMEOUT = (5, 30)
 """A request has this many seconds to connect, and to get its answer. An upload gets ten times the second."""
+_REFUSED_TOKEN: Any = getattr(ray.exceptions, "AuthenticationError", ())
+"""Before release 2.52, Ray has no tokens, and so no such error."""
 TOKEN_HELP = "Put the cluster's token in RAY_AUTH_TOKEN, or in the file ~/.ray/auth_token."
 
 
@@ -133,7 +134,7 @@ class JobServer:
         logging.disable(logging.WARNING)  # The client chats about every upload.
         try:
             yield
-        except AuthenticationError:
+        except _REFUSED_TOKEN:
             raise ClusterError(
                 f"{self.address} did not accept the token, or got none. {TOKEN_HELP}"
             ) from None
