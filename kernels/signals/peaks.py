@@ -25,7 +25,7 @@ _BAND = 0.12
 
 @dataclass(frozen=True)
 class Peak:
-    """Describes a rhythm by its frequency, and by its share of the variance."""
+    """Describes a rhythm by its frequency, and by its share of the variance within a segment."""
 
     hz: float
     share: float

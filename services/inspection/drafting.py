@@ -6,18 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from tausweep.services.inspection import contents, folders, timing
+from tausweep.services.inspection import contents, folders, signals, timing
 from tausweep.services.inspection.draft import Draft
 from tausweep.services.readers import unit_files
-from tausweep.services.readers.formats import format_of
+from tausweep.services.readers.formats import Activity, format_of
 from tausweep.services.readers.inputs import Inputs, read_activity
 from tausweep.services.readers.layouts.ambiguity import Ambiguous
+from tausweep.services.readers.readings import read_unit
 from tausweep.services.readers.tables import read_table
-from tausweep.services.readers.trees.nodes import fields_of, is_numbers
+from tausweep.services.readers.trees.nodes import fields_of, is_numbers, is_vector
 from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.names import find_name
 from tausweep.sweeps.data.columns import Table
 from tausweep.sweeps.data.recording import Recording
+from tausweep.sweeps.data.signals.file import SignalFile, cannot_be_counts
 from tausweep.sweeps.data.spikes import SpikeFile
 
 MOST_GUESSES = 8
@@ -46,6 +48,8 @@ def describe_path(path: Path) -> str:
         *contents.of_container(first, format_name, str(first)),
     ]
     draft.keys["path"] = first.as_posix()
+    if format_name == "text" and signals.draft_spectra(draft, first):
+        return draft.as_toml()
     if role := folders.table_role(first):
         with suppress(InputError):
             if _is_table(table := _read_table(first, role), role):
@@ -56,7 +60,13 @@ def describe_path(path: Path) -> str:
         return _draft_unread(draft, first, error)
     if len(paths) > 1:
         content = _draft_pattern(draft, paths, content)
-    if isinstance(content, Recording):
+    if format_name == "nwb":
+        draft.facts += signals.series_beside_units(first)
+    if isinstance(content, SignalFile):
+        signals.draft_signal(draft, content)
+    elif isinstance(content, Recording) and cannot_be_counts(np.asarray(content.counts)):
+        signals.draft_array(draft, content)
+    elif isinstance(content, Recording):
         _draft_counts(draft, content)
     else:
         _draft_spikes(draft, paths, format_name, content)
@@ -64,12 +74,14 @@ def describe_path(path: Path) -> str:
     return draft.as_toml()
 
 
-def _read_guessing(draft: Draft, path: Path, format_name: str) -> SpikeFile | Recording:
+def _read_guessing(draft: Draft, path: Path, format_name: str) -> Activity:
     """Read a file. Where a reader cannot tell how it is meant, take its guess and note the question."""
     if variable := _likely_variable(path, format_name):
         draft.guess(
             "variable", variable, "The file holds several things. This one looks most like its activity."
         )
+    if _is_one_trace(path, format_name, draft.keys.get("variable")):
+        draft.keys["axes"] = ["time"]
     for _ in range(MOST_GUESSES):
         try:
             return read_activity(path, draft.data(bin_ms=1))
@@ -81,6 +93,16 @@ def _read_guessing(draft: Draft, path: Path, format_name: str) -> SpikeFile | Re
             for key, value in guess.items():
                 draft.guess(key, value, _words(error))
     return read_activity(path, draft.data(bin_ms=1))
+
+
+def _is_one_trace(path: Path, format_name: str, variable: str | None) -> bool:
+    """Say whether a file's array is a vector that can be neither counts nor spike times, which would rise."""
+    tree = contents.tree_of(path, format_name, str(path))
+    values = dict(contents.members(tree)).get(variable or next(iter(fields_of(tree)), ""), tree)
+    if not (is_numbers(values) and is_vector(values) and values.size >= 100):
+        return False
+    start = values.ravel()[:100_000].astype(float)
+    return bool(np.mean(np.diff(start) < 0) > 0.2 and start.min(initial=0, where=~np.isnan(start)) < 0)
 
 
 def _words(error: InputError) -> str:
@@ -165,9 +187,14 @@ def _draft_unread(draft: Draft, path: Path, error: InputError) -> str:
     return draft.as_toml()
 
 
-def _draft_pattern(draft: Draft, paths: list[Path], content: SpikeFile | Recording) -> SpikeFile | Recording:
+def _draft_pattern(draft: Draft, paths: list[Path], content: Activity) -> Activity:
     """Set a path with a wildcard. Return the content of all the files if they are single units."""
-    one_unit = len(content.units if isinstance(content, Recording) else content.units.distinct) == 1
+    one_unit = (
+        not isinstance(content, SignalFile)
+        and len(content.units if isinstance(content, Recording) else content.units.distinct) == 1
+    )
+    if isinstance(content, Recording) and content.trial_count > 1:  # The rows of a signal are its channels.
+        one_unit &= not cannot_be_counts(np.asarray(content.counts))
     if one_unit and len({each.parent for each in paths}) == 1:
         question = (
             "Each file is taken for a unit of one session. If they were not recorded together, write "
@@ -176,7 +203,7 @@ def _draft_pattern(draft: Draft, paths: list[Path], content: SpikeFile | Recordi
         draft.guess("path", folders.pattern_for(paths, "{unit}"), question)
         with suppress(InputError):
             return unit_files.join(
-                {each.name: read_activity(each, draft.data(bin_ms=1)) for each in paths}, ""
+                {each.name: read_unit(each, draft.data(bin_ms=1), str(each)) for each in paths}, ""
             )
     else:
         question = (

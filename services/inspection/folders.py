@@ -7,6 +7,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from tausweep.services.readers.formats import files_of
+from tausweep.services.readers.signals.mne_files import header_of, mne_suffix
 from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.names import natural_order, plain_name
 
@@ -52,7 +53,12 @@ def activity_in(folder: Path, depth: int = 2) -> list[Path]:
     here = [each for each in found if (is_readable_folder(each) if each.is_dir() else not table_role(each))]
     if here:
         named = [
-            each for each in here if "spike" in each.name.lower() or each.suffix == ".nwb" or each.is_dir()
+            each
+            for each in here
+            if "spike" in each.name.lower()
+            or each.suffix == ".nwb"
+            or each.is_dir()
+            or (mne_suffix(each) and not header_of(each))
         ] or here
         (kind, _), *_ = Counter(map(_kind, named)).most_common(1)
         return [each for each in named if _kind(each) == kind]

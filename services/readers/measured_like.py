@@ -92,6 +92,7 @@ def _keys_from(view: View, written: Measure, model: Any) -> dict[str, Any]:
         "autocovariance" in data,
         bool(sessions) and all(each.trials is None for each in sessions),
         *_fitted_lags(view, rows),
+        any(", a continuous signal" in line for line in view.manifest.get("read", [])),
     )
     again = kind.repetition(fit)
     bin_ms = written.bin_ms or again.bin_ms or fit.bin_ms
@@ -112,6 +113,7 @@ def _keys_from(view: View, written: Measure, model: Any) -> dict[str, Any]:
     }
     if written.kind in (None, kind.name):
         keys |= {"params": _merged(again.params, written.params), "where": again.where}
+        keys["signal"] = fit.is_signal or None
     own = written.model_dump(exclude_unset=True, exclude={"like", "where", *keys.keys() & {"params"}})
     return {key: value for key, value in (keys | own).items() if value is not None}
 

@@ -80,7 +80,7 @@ def read_files(files: Sequence[ListedFile], data: Data, visit: Visit) -> Reading
             lasting = files_of(path, first.label) if stays else []
             content = settled(content, lasting, visit.hash(first), data.reference is not None)
     else:
-        units = {each.match.unit or "": _read_unit(visit.path(each), stored, each.label) for each in files}
+        units = {each.match.unit or "": read_unit(visit.path(each), stored, each.label) for each in files}
         content, shown = unit_files.join(units, f"data.path: {first.shown_folder}"), first.shown_folder
     if isinstance(content, SpikeFile):
         if data.says_signal:
@@ -91,7 +91,7 @@ def read_files(files: Sequence[ListedFile], data: Data, visit: Visit) -> Reading
     return as_signal(content, data)
 
 
-def _read_unit(path: Path, data: Data, label: str) -> SpikeFile | Recording:
+def read_unit(path: Path, data: Data, label: str) -> SpikeFile | Recording:
     """Read the file of one unit, which is empty if the unit never fired."""
     if path.is_file() and path.stat().st_size < 10 and not path.read_bytes().strip():
         return SpikeFile(Names(["0"], np.empty(0, np.int32)), np.empty(0))

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tausweep.services.api import fit, open, run
     from tausweep.services.compare.api import compare
     from tausweep.services.compare.distributions import distributions
+    from tausweep.services.field_potentials import power_by_state
     from tausweep.services.recordings import export
     from tausweep.services.remote.job import Job
     from tausweep.services.remote.submission import submit
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from tausweep.services.sensitivity.api import sensitivity
     from tausweep.services.store.runs import Run
     from tausweep.sweeps.core.errors import Excluded, InputError
-    from tausweep.sweeps.kinds.onoff.signals import microsaccades, power_by_state, transitions_around
+    from tausweep.sweeps.kinds.onoff.signals import microsaccades, transitions_around
     from tausweep.sweeps.planning.spec import Spec
 
 __all__ = [
@@ -63,7 +64,8 @@ _HOMES = {
     **dict.fromkeys(["fetch", "jobs", "logs", "stop"], "services.remote.submitted"),
     "Excluded": "sweeps.core.errors",
     "InputError": "sweeps.core.errors",
-    **dict.fromkeys(["microsaccades", "power_by_state", "transitions_around"], "sweeps.kinds.onoff.signals"),
+    **dict.fromkeys(["microsaccades", "transitions_around"], "sweeps.kinds.onoff.signals"),
+    "power_by_state": "services.field_potentials",
     "Run": "services.store.runs",
     "Spec": "sweeps.planning.spec",
     "compare": "services.compare.api",

@@ -90,6 +90,8 @@ class PastFit:
     first_lag_ms: float | None
     last_lag_ms: float | None
     """These three describe the median of their fitted curves. They are None for a curve without lags."""
+    is_signal: bool = False
+    """It is true if the data were a continuous signal."""
 
     def typical(self, column: str) -> Any:
         """Return the median cell of a column, or None if no row has one."""

@@ -83,8 +83,8 @@ def _line_noise(values: Floats, bin_ms: float) -> list[Notice]:
     return [
         Notice(
             "line_noise",
-            f"line noise at {hum.hz:g} Hz has {hum.share:.0%} of the variance, and ripples the "
-            "autocorrelation: filter it out, or set data.bin_ms = 12 or more",
+            f"line noise at {hum.hz:g} Hz has {hum.share:.0%} of the short-term variance, and ripples "
+            "the autocorrelation: filter it out, or set data.bin_ms = 12 or more",
         )
         for hum in hums[:1]
     ]
@@ -101,7 +101,7 @@ def oscillation_warnings(values: Floats, bin_ms: float, remedy: str) -> tuple[No
     if peak is None or peak.share < STRONG_OSCILLATION:
         return ()
     text = (
-        f"an oscillation near {peak.hz:.3g} Hz has at least {peak.share:.0%} of the variance, and bends a "
-        f"fit of exponentials: {remedy}"
+        f"an oscillation near {float(f'{peak.hz:.2g}'):g} Hz has at least {peak.share:.0%} of the "
+        f"short-term variance, and bends a fit of exponentials: {remedy}"
     )
     return (Notice("oscillation", text),)

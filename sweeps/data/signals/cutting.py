@@ -143,7 +143,7 @@ def _window_bins(length_ms: float, bin_ms: float, data: Data) -> int:
     """Return the bins of a window. It need not be a whole number of samples, since few rates are round."""
     if data.bin_ms == bin_ms:
         return max(whole_bins(length_ms, bin_ms, "data.window_ms"), 1)
-    return max(bins_within(length_ms, bin_ms), 1)
+    return max(bins_within(length_ms + bin_ms / 10, bin_ms), 1)  # Timestamps give a rate a hair off its own.
 
 
 def _cropped(file: SignalFile, data: Data, bin_ms: float, origin_ms: float, label: str) -> tuple[float, int]:

@@ -18,7 +18,7 @@ def check_varies(values: Floats, name: str) -> None:
     if np.isnan(values).all():
         raise Excluded(f"channel {name} has no sample outside its gaps", code="not_recorded")
     if np.nanmin(values) == np.nanmax(values):
-        raise Excluded(f"channel {name} is flat", code="constant")
+        raise Excluded(f"channel {name} is flat: its value is constant", code="constant")
 
 
 def clipping(values: Floats, name: str) -> tuple[Notice, ...]:

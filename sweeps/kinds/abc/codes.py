@@ -9,6 +9,7 @@ CODES = {
     "bad_fit": "The data's curve differs from those that the posterior predicts.",
     "weak_evidence": "The model is selected with a Bayes factor below 3.",
     "first_lags_skipped": "The fit starts after lags that refractoriness or bursts bend.",
+    "signal_left_out": "Less than half of a signal lies in windows that its gaps let the fit use.",
     "out_of_draws": "The sampler used up its draws before it converged, so the intervals are too wide.",
     "few_particles": "The posterior rests on fewer than 20 effective particles.",
     "fell_back": "The emulator failed its check, and real simulations were used instead.",

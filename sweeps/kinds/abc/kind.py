@@ -13,21 +13,20 @@ from tausweep.sweeps.core.tables import RESERVED, Block, Rows, single_rows
 from tausweep.sweeps.data.source import Source
 from tausweep.sweeps.data.unit_sets import UnitSet, unit_sets_of
 from tausweep.sweeps.kinds.abc.codes import CODES
+from tausweep.sweeps.kinds.abc.cost import fit_seconds
 from tausweep.sweeps.kinds.abc.custom import custom_model
-from tausweep.sweeps.kinds.abc.emulator import emulation_seconds
-from tausweep.sweeps.kinds.abc.exact import usual_draws
 from tausweep.sweeps.kinds.abc.fitting import fit_models
+from tausweep.sweeps.kinds.abc.gaps import with_gaps
 from tausweep.sweeps.kinds.abc.layout import CurveLayout, layout_for
-from tausweep.sweeps.kinds.abc.mixture import simulation_seconds
 from tausweep.sweeps.kinds.abc.model import Model
 from tausweep.sweeps.kinds.abc.observation import observe
 from tausweep.sweeps.kinds.abc.pairs import FARTHEST, NEAREST, distance_groups
-from tausweep.sweeps.kinds.abc.params import ESTIMATES, OFFERED, AbcParams, shape_parameters
+from tausweep.sweeps.kinds.abc.params import ESTIMATES, OFFERED, AbcParams
 from tausweep.sweeps.kinds.abc.priors import mixture_model
 from tausweep.sweeps.kinds.abc.profile import PROFILED, flat_profile
 from tausweep.sweeps.kinds.abc.repeating import repetition
 from tausweep.sweeps.kinds.abc.rows import TABLES, rows_of_fits
-from tausweep.sweeps.kinds.abc.training import ROUGH_PARTICLES, training_size
+from tausweep.sweeps.kinds.abc.signals import observe_signal
 from tausweep.sweeps.kinds.contract import DataKind
 from tausweep.sweeps.kinds.measuring import PastFit, Repetition
 
@@ -53,7 +52,7 @@ class Abc(DataKind[AbcParams]):
     tables = TABLES
     headline = ("model", *(name for name in ESTIMATES if name != "c_rate"), "selected")
     variants = ("model",)
-    reads = frozenset({"spike_times", "counts", "curve"})
+    reads = frozenset({"spike_times", "counts", "signal", "curve"})
     codes = CODES
     echoes = frozenset({"dispersion"})
 
@@ -63,8 +62,16 @@ class Abc(DataKind[AbcParams]):
     def blank_rows(self, params: AbcParams) -> list[Block]:
         return [{"model": name, "selected": False} for name in params.models]
 
+    def guesses_signal(self, params: AbcParams) -> bool:
+        return not params.names_counts
+
     def unit_sets(self, params: AbcParams, data: Shared[Source]) -> list[UnitSet]:
         source, is_cross_correlation = data.value, params.summary == "cross_correlation"
+        if source.content == "signal" and params.names_counts:
+            raise InputError(
+                f"params.counts: {source.source} holds a continuous signal, which has no counting noise. "
+                "Remove counts and dispersion."
+            )
         layout_for(params, source)
         for code in params.function:
             if taken := sorted(params.priors[code.name].keys() & _RESERVED_NAMES):
@@ -97,25 +104,14 @@ class Abc(DataKind[AbcParams]):
         if params.function:
             return math.nan
         source = unit_set.data.value
+        params = _suited(params, source)
         layout = layout_for(params, source)
         windows = max(1, source.trial_bins // layout.bins) * unit_set.trial_count
-        real_seconds = sum(simulation_seconds(layout, windows, name, params.counts) for name in params.models)
-        features = params.band_count if params.distance == "whitened" else layout.points
-        if params.is_exact:
-            parameters = sum(len(shape_parameters(name)) + 2 for name in params.models)
-            draws = usual_draws(ROUGH_PARTICLES, parameters) + usual_draws(params.particles, parameters)
-            return 3 * training_size(params) * real_seconds + draws * emulation_seconds(layout, features)
-        draw_seconds = (
-            real_seconds
-            if params.method == "simulated"
-            else len(params.models) * emulation_seconds(layout, features)
-        )
-        return (
-            2 * training_size(params) * real_seconds + min(params.usual_draws, params.budget) * draw_seconds
-        )
+        return fit_seconds(params, layout, windows)
 
     def plan(self, key: Key, params: AbcParams, unit_set: UnitSet) -> Plan[Rows]:
         """Return the rows of `_fitted`. Where `one_tau` could not be fitted, it still gets a flat profile."""
+        params = _suited(params, unit_set.data.value)
         layout = layout_for(params, unit_set.data.value)
         try:
             rows = yield from self._fitted(key, params, unit_set, layout)
@@ -133,8 +129,9 @@ class Abc(DataKind[AbcParams]):
         """
         source = unit_set.data.value
         distance_range = (unit_set.group[NEAREST], unit_set.group[FARTHEST]) if params.positions else None
+        measure = observe_signal if source.content == "signal" else observe
         measuring = task(
-            key, observe, unit_set.data, unit_set.units, params, layout, unit_set.trials, distance_range
+            key, measure, unit_set.data, unit_set.units, params, layout, unit_set.trials, distance_range
         )
         observation = yield from compute_one(measuring.costing(0.01), "measuring")
         from_spikes = source.content == "spike_times"
@@ -150,7 +147,7 @@ class Abc(DataKind[AbcParams]):
                 models.append(
                     custom_model(user_models[name], params, observation)
                     if name in user_models
-                    else mixture_model(name, params, observation)
+                    else with_gaps(mixture_model(name, params, observation))
                 )
             except Excluded as why:
                 refused.append(blank | failure_cells(why))
@@ -160,6 +157,11 @@ class Abc(DataKind[AbcParams]):
         rows = yield from compute_one(task(key, rows_of_fits, fits, params).costing(0.01), "summarising", 1.0)
         in_order = sorted(rows["results"] + refused, key=lambda row: params.models.index(row["model"]))
         return rows | {"results": in_order}
+
+
+def _suited(params: AbcParams, source: Source) -> AbcParams:
+    """Return the parameters without any counting noise, if the source is a continuous signal."""
+    return params.model_copy(update={"counts": "none"}) if source.content == "signal" else params
 
 
 KIND = Abc()

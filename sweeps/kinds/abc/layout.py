@@ -22,6 +22,9 @@ MAX_POINTS = 3000
 MIN_POINTS = 3
 MAX_SPECTRUM_VALUES = 50_000_000
 """A built-in model's expected spectrum takes a matrix of bins × frequencies, which may be this large."""
+FEW_RUNS, FEWEST_WINDOWS = 5, 10
+"""A signal with fewer trials than the first of these is cut into at least the second's number of windows."""
+WINDOW_SCALES, SHORTEST_WINDOW, LONGEST_WINDOW = 32, 32, 2**15
 
 
 @dataclass(frozen=True)
@@ -79,11 +82,31 @@ def band_matrix(layout: CurveLayout, count: int) -> Floats:
     return np.column_stack([part[:, low - 1 : high - 1].mean(axis=1) for low, high in pairwise(edges)])
 
 
-def layout_for(params: AbcParams, source: Source) -> CurveLayout:
-    """Return the layout that `params` ask for, or raise `InputError` if it does not suit this session."""
+def follows_the_signal(params: AbcParams, source: Source) -> bool:
+    """Say whether each channel gets windows of its own length, as a long run of a signal does by default."""
+    return source.content == "signal" and params.window_ms is None and source.trial_count < FEW_RUNS
+
+
+def _signal_window(params: AbcParams, source: Source, scale: int) -> int:
+    """Return the bins of equal windows of about `WINDOW_SCALES` times `scale`, if the run has enough."""
+    lowest_hz = params.min_frequency_hz or (params.max_frequency_hz or np.inf) / 16
+    needed = math.ceil(
+        max(2 * (params.max_lag_ms or 0), 8 * (params.first_lag_ms or 0), 1000 / lowest_hz) / source.bin_ms
+    )
+    longest = min(source.trial_bins * source.trial_count // FEWEST_WINDOWS, LONGEST_WINDOW)
+    wanted = max(min(WINDOW_SCALES * scale, longest), needed, SHORTEST_WINDOW)
+    return source.trial_bins // max(source.trial_bins // wanted, 1)
+
+
+def layout_for(params: AbcParams, source: Source, scale: int = 32) -> CurveLayout:
+    """Return the layout that `params` ask for, or raise `InputError` if it does not suit this session.
+
+    Where it `follows_the_signal`, `scale` is one to two of the channel's timescales, in bins.
+    """
     if finished := source.finished_curve():
         _check_curve_input(params, finished)
-    bins = window_bins(source, params.window_ms)
+    follows = follows_the_signal(params, source)
+    bins = _signal_window(params, source, scale) if follows else window_bins(source, params.window_ms)
     if bins < 2 * MIN_POINTS:
         raise InputError(
             f"{source.source} has only {bins} bins in a window, and a fit needs {2 * MIN_POINTS}. "
@@ -93,7 +116,7 @@ def layout_for(params: AbcParams, source: Source) -> CurveLayout:
         first, points = _frequencies(params, bins, source.bin_ms)
         keys = "params.min_frequency_hz and max_frequency_hz"
     else:
-        first, points = _lags(params, bins, source)
+        first, points = _lags(params, bins, source, np.clip(2 * scale * follows, DEFAULT_POINTS, 1000).item())
         keys = "params.first_lag_ms and max_lag_ms"
     if points - first < MIN_POINTS:
         raise InputError(f"{keys} leave fewer than {MIN_POINTS} points to fit. Move them apart.")
@@ -109,11 +132,11 @@ def layout_for(params: AbcParams, source: Source) -> CurveLayout:
     return CurveLayout(params.summary, source.bin_ms, bins, points, first)
 
 
-def _lags(params: AbcParams, bins: int, source: Source) -> tuple[int, int]:
-    """Return a correlation's `first` and `points`."""
+def _lags(params: AbcParams, bins: int, source: Source, most: int) -> tuple[int, int]:
+    """Return a correlation's `first` and `points`. By default its last lag is no more than `most`."""
     known = len(finished.values) if (finished := source.finished_curve()) else bins
     longest = min(bins - 2, known - 1)
-    last = min(bins // 2, DEFAULT_POINTS, longest)
+    last = min(bins // 2, most, longest)
     if params.max_lag_ms is not None:
         last = bins_within(params.max_lag_ms, source.bin_ms)
     if last > longest:

@@ -50,6 +50,8 @@ class Observation:
     pairs: int = 0
     """A cross-correlation is the mean over this many ordered pairs of channels. Any other curve has 0."""
     warnings: tuple[Notice, ...] = ()
+    valid: Array | None = None
+    """If a signal's windows have gaps, these packed bits say which bins of each lie outside them."""
 
     @property
     def fano(self) -> float:
@@ -83,7 +85,7 @@ def observe(
     apart they are. For spike counts, the layout of the result may start its fit at a later lag than `layout`.
     """
     if finished := data.value.finished_curve():
-        _apply_exclusion_rule(finished.values[: layout.bins], params, layout)
+        apply_exclusion_rule(finished.values[: layout.bins], params, layout)
         curve = finished.values[: layout.points] / finished.values[0]
         return Observation(layout, curve, finished.windows, finished.mean or 0.0, finished.values[0])
     recording = data.value.recording()
@@ -113,9 +115,9 @@ def observe(
     if not _varies(windows, activity):
         after = " once the trial average is subtracted" if np.ptp(activity, axis=1).any() else ""
         raise Excluded(f"constant within each window{after}", code="constant")
-    lags = max(1 if layout.is_spectrum else layout.points, _exclusion_lags(params, layout))
+    lags = max(1 if layout.is_spectrum else layout.points, exclusion_lags(params, layout))
     covariance = windowed.autocovariance(windows, lags)
-    _apply_exclusion_rule(covariance, params, layout)
+    apply_exclusion_rule(covariance, params, layout)
     raw = (
         windowed.power_spectrum(windows, layout.points) if layout.is_spectrum else covariance[: layout.points]
     )
@@ -138,13 +140,28 @@ def _observe_channels(
     distance_range: tuple[float, float] | None,
 ) -> Observation:
     """Measure the mean cross-correlation of the pairs of channels that count, and that both vary."""
-    channels, varying, lengths = [], [], recording.lengths_of(covered.units)[covered.trials]
+    channels, lengths = {}, recording.lengths_of(covered.units)[covered.trials]
     for unit in covered.units:
         activity = recording.counts[unit][covered.trials].astype(float)
         windows, independent = _checked_windows(activity, lengths, params, layout)
         if _varies(windows, activity):
-            channels.append(((windows - windows.mean()) / windows.std()).astype(np.float32))
-            varying.append(unit)
+            channels[unit] = ((windows - windows.mean()) / windows.std()).astype(np.float32)
+    observation = cross_correlated(recording, channels, independent, params, layout, distance_range)
+    constant = len(covered.units) - len(channels)
+    left_out = (Notice("units_left_out", f"{constant} constant channels are left out"),) * bool(constant)
+    return replace(observation, warnings=left_out + observation.warnings)
+
+
+def cross_correlated(
+    recording: Recording,
+    channels: dict[int, Array],
+    independent: int,
+    params: AbcParams,
+    layout: CurveLayout,
+    distance_range: tuple[float, float] | None,
+) -> Observation:
+    """Return the mean cross-correlation of the pairs that count, from the windows × bins of each channel."""
+    varying = list(channels)
     partners = paired_channels(recording, params, distance_range)[np.ix_(varying, varying)]
     if not partners.any():
         where = f", at a distance of {distance_range[0]:g} to {distance_range[1]:g}" if distance_range else ""
@@ -152,13 +169,10 @@ def _observe_channels(
             f"no two channels that vary are min_channel_gap = {params.min_channel_gap} apart{where}",
             code="no_pairs",
         )
-    lags = max(layout.points, _exclusion_lags(params, layout))
-    curve = windowed.cross_correlation(np.array(channels), partners, lags)
-    _apply_exclusion_rule(np.r_[1, curve[1:]], params, layout)
-    constant = len(covered.units) - len(varying)
-    warnings: tuple[Notice, ...] = (
-        (Notice("units_left_out", f"{constant} constant channels are left out"),) if constant else ()
-    )
+    lags = max(layout.points, exclusion_lags(params, layout))
+    curve = windowed.cross_correlation(np.array(list(channels.values())), partners, lags)
+    apply_exclusion_rule(np.r_[1, curve[1:]], params, layout)
+    warnings: tuple[Notice, ...] = ()
     if distance_range and (
         unplaced := np.count_nonzero(np.isnan(channel_distances(recording, params).diagonal()))
     ):
@@ -217,16 +231,16 @@ def _varies(windows: Floats, activity: Array) -> bool:
     return bool(np.ptp(windows, axis=1).max() > 1e-12 * float(abs(activity.astype(float)).max()))
 
 
-def _exclusion_lags(params: AbcParams, layout: CurveLayout) -> int:
+def exclusion_lags(params: AbcParams, layout: CurveLayout) -> int:
     """Return how many lags, from 0, `min_autocorrelation` applies to."""
     if params.min_autocorrelation is None:
         return 1
     return min(bins_within(params.min_autocorrelation_lag_ms, layout.bin_ms) + 1, layout.bins - 1)
 
 
-def _apply_exclusion_rule(covariance: Floats, params: AbcParams, layout: CurveLayout) -> None:
+def apply_exclusion_rule(covariance: Floats, params: AbcParams, layout: CurveLayout) -> None:
     """Raise `Excluded` if the correlation falls below `min_autocorrelation` at an early lag."""
-    early = covariance[: _exclusion_lags(params, layout)] / covariance[0]
+    early = covariance[: exclusion_lags(params, layout)] / covariance[0]
     if params.min_autocorrelation is not None and early.min() < params.min_autocorrelation:
         raise Excluded(
             f"its correlation falls to {early.min():.3g} at {early.argmin() * layout.bin_ms:g} ms, "

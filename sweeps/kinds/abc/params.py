@@ -3,7 +3,15 @@
 from itertools import combinations
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from tausweep.sweeps.core.errors import suggest
 from tausweep.sweeps.core.ranges import Interval
@@ -43,7 +51,8 @@ class AbcParams(Settings):
     """
     counts: Literal["poisson", "gamma", "gaussian", "none"] = "gamma"
     """Counts are drawn from a `"gamma"`, `"poisson"` or `"gaussian"` distribution. `"none"` is for a
-    continuous signal with white measurement noise.
+    continuous signal with white measurement noise, and is the default for one. With any of the others, an
+    array is taken for counts whatever its values are.
     """
     dispersion: Positive | None = None
     """This fixes the variance over the mean at a given rate. By default, or with `"fit"`, it is fitted. For
@@ -58,7 +67,7 @@ class AbcParams(Settings):
     """With `true`, what is locked to the trial is removed first."""
     window_ms: Positive | None = None
     """Each trial is cut into windows of this length, in ms, and the remainder is dropped. By default a trial
-    is one window.
+    is one window, but a signal with fewer than five trials gets windows of about 32 to 64 timescales.
     """
     summary: Literal["autocorrelation", "spectrum", "cross_correlation"] = "autocorrelation"
     """The curve that is fitted is the `"autocorrelation"`, the `"spectrum"`, or the `"cross_correlation"`
@@ -69,7 +78,9 @@ class AbcParams(Settings):
     spike times or whole counts it is chosen for each unit, unless a model oscillates or is your own.
     """
     max_lag_ms: Positive | None = None
-    """This is the last lag, in ms. By default it is half the window, and at most 300 bins."""
+    """This is the last lag, in ms. By default it is half the window, and at most 300 bins, or up to 1,000 for
+    a slow signal.
+    """
     min_frequency_hz: NonNegative | None = None
     """A spectrum is fitted from this frequency, in Hz. By default that is its first, one cycle a window."""
     max_frequency_hz: Positive | None = None
@@ -127,6 +138,14 @@ class AbcParams(Settings):
     @classmethod
     def _fit_is_none(cls, given: Any) -> Any:
         return None if given == "fit" else given
+
+    @model_serializer(mode="wrap")
+    def _omit_default_counts(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """A stored spec must not name the default, since that would rule out a continuous signal."""
+        keys = dump(self)
+        if "counts" not in self.model_fields_set:
+            keys.pop("counts", None)
+        return keys
 
     @model_validator(mode="before")
     @classmethod
@@ -200,6 +219,12 @@ class AbcParams(Settings):
             raise ValueError("give distance_groups or distance_edges, not both.")
         if self.distance_edges and self.distance_edges != sorted(set(self.distance_edges)):
             raise ValueError("distance_edges must rise.")
+
+    @property
+    def names_counts(self) -> bool:
+        """Whether the spec itself says that the data are counts, by their distribution or dispersion."""
+        has_dispersion = self.dispersion or any("dispersion" in self.priors.get(name, {}) for name in MODELS)
+        return self.has_counts and bool("counts" in self.model_fields_set or has_dispersion)
 
     @property
     def has_counts(self) -> bool:

@@ -12,6 +12,11 @@ def repetition(fit: PastFit) -> Repetition:
     model, params = fit.typical("model"), dict(fit.params)
     priors = dict(params.get("priors", {}).get(model, {}))
     window_ms = params.pop("window_ms", None)
+    if fit.is_signal:
+        params["counts"] = "none"
+        if fit.is_whole_session:  # Its windows followed the signal, and no trial average was taken.
+            params["subtract_trial_average"] = False
+            window_ms = window_ms or (fit.trial_ms and fit.trial_ms / (fit.typical("windows") or 1))
     if fit.is_curve:  # Nothing says that a trial average was taken from it.
         params["subtract_trial_average"] = False
     if fit.first_lag_ms:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.correlation.resampled import ratio, resampled_curves
+from tausweep.kernels.correlation.valid_pairs import allowing_for_few
 from tausweep.kernels.signals.ongoing import covariance_sums, expected_signal, lag_of_fall
 from tausweep.sweeps.core.codec import Shared
 from tausweep.sweeps.core.errors import Excluded
@@ -63,7 +64,7 @@ def fit_channels(
         check_pairs(sums, lags, "its gaps or its trials leave too few pairs of bins at some lags")
     except Excluded as why:
         return {"results": [row | failure_cells(why)], "profiles": [profile_rows(taus_ms)]}
-    curves = resampled_curves(key.rng(), sums, params.resamples, _autocorrelations)
+    curves = allowing_for_few(resampled_curves(key.rng(), sums, params.resamples, _autocorrelations))
     remedy = 'use kind = "decay" with the method "knee"'
     row = with_warnings(row, oscillation_warnings(np.where(kept, residuals, np.nan)[None], bin_ms, remedy))
     row |= {"blocks": len(sums), "fit_stop_ms": round(lags.last * bin_ms, 9)}

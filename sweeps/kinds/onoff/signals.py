@@ -27,7 +27,7 @@ MIN_SAMPLES = 12
 """A stretch of an eye trace between two gaps needs this many samples to be filtered."""
 
 
-def _checked_epochs(epochs: pd.DataFrame, trials: int | None = None) -> pd.DataFrame:
+def checked_epochs(epochs: pd.DataFrame, trials: int | None = None) -> pd.DataFrame:
     """Return `epochs` in order of time, if they are those of one model and lie within so many `trials`."""
     if missing := [name for name in ("row", "phase", "start_ms", "length_ms") if name not in epochs]:
         raise InputError(f'epochs has no column {missing[0]}. Give run.table("epochs") of an onoff run.')
@@ -64,69 +64,10 @@ def power_by_state(
     band_hz: tuple[float, float] = (4, 200),
     bipolar: bool = False,
 ) -> pd.DataFrame:
-    """Return the power spectrum of a field potential in each phase, such as On and Off.
-
-    As in van Kempen et al. (2021), every long epoch gives a multitaper spectrum, padded to the same length.
-    The spectra are averaged over the channels, and then over the epochs of a phase.
-
-    Parameters
-    ----------
-    epochs : pandas.DataFrame
-        The rows of one model in the table `epochs` of an `onoff` run, such as
-        ``run.table("epochs").query("states == 2")``. The columns `row`, `phase`, `start_ms` and `length_ms`
-        are read.
-    lfp : array or sequence of arrays
-        The signal of each trial, as samples or as channels × samples. It has an entry for every row of the
-        trial table in order of time, also for trials that the run left out. Trials may differ in length, and
-        NaN marks a missing sample.
-    rate_hz : float
-        The sampling rate, in Hz.
-    start_ms : float
-        The time of each trial's first sample, in ms from the aligning event.
-    min_length_ms : float, default 250
-        Only epochs longer than this, in ms, are used, and only if the signal covers them without a gap.
-    tapers : int, default 7
-        The number of Slepian tapers. An epoch of T seconds is smoothed over ± (tapers + 1) / 2T Hz.
-    band_hz : (float, float), default (4, 200)
-        The lowest and the highest frequency to return, in Hz.
-    bipolar : bool, default False
-        Whether to take the differences of neighbouring channels first.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A row for each `phase` and `frequency_hz`. `power` is the one-sided density, in the signal's unit
-        squared per Hz. `power_lo` and `power_hi` are the ends of its 95% interval, from a jackknife over
-        trials, and `epochs` counts the epochs in the mean.
-
-    Raises
-    ------
-    InputError
-        If the epochs are of several models, reach past the signal's trials, or none of them can be used.
-
-    Examples
-    --------
-    Ten trials are Off for 500 ms and then On. Their field potential has a rhythm of 40 Hz while they are Off,
-    and a weaker one of 80 Hz while they are On.
-
-    >>> import numpy as np
-    >>> import pandas as pd
-    >>> import tausweep
-    >>> epochs = pd.DataFrame({"row": np.repeat(range(10), 2), "phase": ["off", "on"] * 10})
-    >>> epochs = epochs.assign(start_ms=[0, 500] * 10, length_ms=500)
-    >>> seconds = np.arange(500) / 1000
-    >>> trial = np.r_[2 * np.sin(2 * np.pi * 40 * seconds), np.sin(2 * np.pi * 80 * seconds)]
-    >>> spectra = tausweep.power_by_state(epochs, [trial] * 10, 1000, start_ms=0)
-    >>> for phase, rows in spectra.groupby("phase"):
-    ...     centre = np.average(rows["frequency_hz"], weights=rows["power"])
-    ...     variance = np.trapezoid(rows["power"], rows["frequency_hz"])
-    ...     print(f"{phase}: {centre:.0f} Hz, variance {variance:.1f}")
-    off: 40 Hz, variance 2.0
-    on: 80 Hz, variance 0.5
-    """
+    """Return the power spectrum of arrays in each phase. `tausweep.power_by_state` has the arguments."""
     _check_rate(rate_hz)
     segments = []
-    epochs = _checked_epochs(epochs, len(lfp))
+    epochs = checked_epochs(epochs, len(lfp))
     for row, phase, start, length in epochs[["row", "phase", "start_ms", "length_ms"]].to_numpy():
         first, count = round((start - start_ms) * rate_hz / 1000), round(length * rate_hz / 1000)
         if length <= min_length_ms or first < 0 or count <= tapers + 1:
@@ -305,7 +246,7 @@ def transitions_around(
     >>> print(f"{peak['coincidences']:.2f} switches for each event, {peak['lag_ms']:.0f} ms after it")
     1.00 switches for each event, 50 ms after it
     """
-    epochs = _checked_epochs(epochs)
+    epochs = checked_epochs(epochs)
     origin, rows = epochs["start_ms"].min(), np.unique(epochs["row"])
 
     def bin_of(times: "pd.Series[float]") -> Floats:

@@ -9,6 +9,9 @@ from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.data.activity import are_counts
 from tausweep.sweeps.data.recording import Recording
+from tausweep.sweeps.data.settings import Data
+from tausweep.sweeps.data.signals.cutting import cut_signal
+from tausweep.sweeps.data.signals.file import SamplesInMemory, SignalFile
 from tausweep.sweeps.kinds.measuring import Activity, ActivityRequest
 from tausweep.sweeps.planning.measure.settings import Measure
 
@@ -20,6 +23,10 @@ def as_recording(counts: Array, measure: Measure) -> Recording:
     """Return units × trials × bins as a recording, whose units are numbered from 0."""
     assert measure.bin_ms is not None
     units = list(map(str, range(len(counts))))
+    if measure.signal:
+        file = SignalFile(SamplesInMemory(counts), measure.bin_ms, units, has_epochs=True)
+        data = Data(counts=counts, pool=measure.pool, infer_spans=False)
+        return cut_signal(file, data, None, None, "the model's activity", None)
     return Recording("the model's activity", None, counts, measure.bin_ms, units, pool=measure.pool)
 
 

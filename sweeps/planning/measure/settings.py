@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.filters import Filter
 from tausweep.sweeps.core.settings import Count, Positive, Settings, Switch
 from tausweep.sweeps.data.recording import whole_bins
@@ -51,6 +52,9 @@ class Measure(Settings):
     rate of Poisson spikes. By default the activity stays as it is.
     """
 
+    signal: Switch = False
+    """With `true`, the activity is measured as a continuous signal, and not as counts."""
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.like is None and (self.kind is None or self.bin_ms is None):
@@ -67,6 +71,8 @@ class Measure(Settings):
     def request(self, kind: DataKind[Any], params: Settings) -> ActivityRequest:
         """Return what a model is asked for, so that `kind` can measure it with these checked `params`."""
         assert self.bin_ms is not None
+        if self.signal and "signal" not in kind.reads:
+            raise InputError(f'measure.signal: "{kind.name}" does not read continuous signals. Remove it.')
         usual = None
         if window_ms := getattr(params, "window_ms", None):
             usual = whole_bins(window_ms, self.bin_ms, "measure.params.window_ms")

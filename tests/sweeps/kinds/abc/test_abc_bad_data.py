@@ -22,7 +22,7 @@ def with_value(counts, value):
         (lambda x: with_value(0 * x, 1), {}, "only 1 bins"),
         (lambda x: with_value(x, np.nan), {}, "NaN or infinite values in trial 3"),
         (lambda x: with_value(x, np.inf), {"counts": "none"}, "NaN or infinite"),
-        (lambda x: with_value(x, -1), {}, "negative"),
+        (lambda x: with_value(x, -1), {"counts": "gamma"}, "negative"),
         (lambda x: with_value(x, 0.5), {"counts": "poisson"}, "fractional"),
         (lambda x: x % 2, {"counts": "poisson"}, "dispersion of 1 is impossible"),
         (lambda x: x // 3, {"dispersion": 0.9}, "dispersion of 0.9 is impossible"),
