@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from tausweep.services.readers import spike_text
-from tausweep.services.readers.text import explaining_damage, open_binary, optional_library
+from tausweep.services.readers.text import explaining_damage, open_binary
 from tausweep.services.readers.unpacking import check_archive
 from tausweep.sweeps.core.errors import InputError, suggest
 from tausweep.sweeps.data.recording import Recording
@@ -48,7 +48,8 @@ def as_text(path: Path, label: str, sheet: str | None, field: str) -> bytes:
 
 @contextmanager
 def _open_workbook(path: Path, label: str) -> Iterator[dict[str, Any]]:
-    openpyxl = optional_library("openpyxl", "excel", label)
+    import openpyxl
+
     with (
         open_binary(path, label) as stream,
         explaining_damage(label, "an Excel workbook"),

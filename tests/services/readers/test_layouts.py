@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import sys
 
 import h5py
 import numpy as np
@@ -317,13 +316,6 @@ def test_a_workbook_with_several_sheets(tmp_path):
     assert (counts_of(recording), recording.unit_columns) == (histogram(trains), {"area": ["NA", "V1"]})
     with pytest.raises(tausweep.InputError, match=r"sheets Spikes, Trials, Units.*data\.variable"):
         read(tmp_path, **data)
-
-
-def test_a_missing_library_is_named_with_its_extra(tmp_path, monkeypatch):
-    keys = WRITERS["xlsx"](tmp_path, random_trains(0))
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(tausweep.InputError, match=r"pip install 'tausweep\[excel\]'"):
-        read(tmp_path, **CUT | keys)
 
 
 def test_a_compressed_file_has_a_limit(tmp_path, monkeypatch):
