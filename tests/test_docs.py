@@ -3,22 +3,21 @@
 import doctest
 import json
 import re
-import shlex
-import subprocess
-import sys
-from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import following
 import generate
 import naive
 import tausweep
+from following import blocks, commands
 from helpers import ROOT
+from make_images import TUTORIALS, images_of
 from spiking import train
 from tausweep.services import api, readers
-from tausweep.services.cli import app, main
+from tausweep.services.cli import app, display
 from tausweep.services.execution import running
 from tausweep.services.execution.preparing import prepare
 from tausweep.services.readers import formats
@@ -27,8 +26,15 @@ from tausweep.sweeps.kinds.decay import methods
 from tausweep.sweeps.kinds.registry import KINDS, kind_named
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NOT_RUN = ("tutorial", "cluster", "deployment", "development", "benchmarks")
-"""The first is a fixture. tests/cluster runs the commands of the next two, and the rest are the checks."""
+NOT_RUN = (
+    "cluster",
+    "deployment",
+    "development",
+    "extending",
+    "benchmarks",
+    *(each.stem for each in TUTORIALS),
+)
+"""These need a cluster, are the checks themselves, or have tests of their own."""
 SMALLER = {
     "zeraati_attention": ["repeats=3", "data.synthetic.trials=40", "params.min_acceptance=0.1"],
     "cirillo_population": ["data.synthetic.units=20"],
@@ -41,30 +47,16 @@ SMALLER = {
     "stern_match": ["params.units=100", "params.duration=200", "match.evaluations=8"],
     "neurons": ["data.synthetic_spikes.units=12", "data.synthetic_spikes.duration_s=600"],
     "networks": ["params.units=100", "params.duration=200", "match.evaluations=8", "match.simulations=64"],
+    "lattices": ["match.evaluations=32", "match.samples=100"],
     "stern_assemblies": ["params.networks=1", "params.duration_ms=2000"],
     "vankempen_states": ["repeats=3", "params.restarts=1", "data.synthetic_onoff.trials=24"],
 }
 """The papers' examples take minutes at their full size."""
 
 
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
-
-
-def commands(text):
-    lines = (line.removeprefix("python3 bootstrap.py ") for line in text.splitlines())
-    return [words for line in lines if (words := shlex.split(line, comments=True))]
-
-
-def carry_out(words):
-    if words[0] == "python":
-        subprocess.run([sys.executable, *words[1:]], check=True)
-    elif words[0] == "tausweep":
-        words, file = (words[:-2], words[-1]) if words[-2] == ">" else (words, None)
-        for setting in SMALLER.get(Path(words[2]).stem, ()) if words[1] == "run" else ():
-            words += ["--set", setting]
-        with open(file, "w") if file else nullcontext(sys.stdout) as stream, redirect_stdout(stream):
-            assert main(words[1:]) == 0, words
+def smaller(words):
+    settings = SMALLER.get(Path(words[2]).stem, ()) if words[:2] == ["tausweep", "run"] else ()
+    return following.without_a_cluster([*words, *(f"--set={each}" for each in settings)])
 
 
 def checked(execute):
@@ -93,14 +85,11 @@ def follow(page, folder):
         patch.setattr(running, "start_workers", lambda *_, start=running.start_workers: start(0))
         for module in running, api:
             patch.setattr(module, "execute", checked(module.execute))
-        for language, text in blocks(page):
-            if language == "toml" and (named := re.match(r"# (\w+\.toml)\n", text)):
-                Path(named[1]).write_text(text, encoding="utf-8")
-            elif language == "python" and not text.startswith("# model.py"):
-                exec(text, names | {"tausweep": tausweep})
-            elif language == "sh":
-                for words in commands(text):
-                    carry_out(words)
+        for module in api, display:  # Only `report` draws, since drawing after every run would take minutes.
+            patch.setattr(module, "report_if_possible", lambda _: None)
+        following.follow(page, smaller, names | {"tausweep": tausweep})
+    if page in TUTORIALS:
+        assert [name for name in images_of(page) if not list(folder.glob(f"figures/{name}.*"))] == []
 
 
 @pytest.fixture(scope="module")
@@ -115,12 +104,32 @@ def folder(tmp_path_factory):
 
 @pytest.mark.slow
 def test_the_tutorial_finds_what_its_session_holds(folder):
-    assert (folder / "figures/estimates.pdf").exists()
     for name in "areas", "baseline", "thinned":
         found = tausweep.distributions(folder / "runs" / name, by="area").set_index("area")["tau1_ms"]
         np.testing.assert_allclose(found[["V1", "V4", "PFC"]], np.array([100, 200, 400]) * 1.12, rtol=0.25)
     (row,) = tausweep.compare(folder / "runs/attention", by="attention").to_dict("records")
     assert 1 < row["ratio_lo"] < 1.25 < row["ratio_hi"]
+
+
+@pytest.mark.slow
+def test_the_second_tutorial_finds_networks_near_the_critical_point(tmp_path):
+    follow(ROOT / "docs/tutorial-networks.md", tmp_path)
+    (fit,) = tausweep.open(tmp_path / "runs/population").results.to_dict("records")
+    (match,) = tausweep.open(tmp_path / "runs/lattices").table("matches").to_dict("records")
+    np.testing.assert_allclose([fit["tau1_ms"], fit["tau2_ms"]], [5, 120], rtol=0.3)
+    assert match["within"]
+    assert 0.99 < match["branching_lo"] < match["branching_hi"] < 0.9999
+
+
+@pytest.mark.slow
+def test_the_third_tutorial_shows_the_bias_of_the_first_lag(tmp_path):
+    """tests/cluster/test_jobs.py follows it with a cluster."""
+    follow(ROOT / "docs/tutorial-cluster.md", tmp_path)
+    results = tausweep.open(tmp_path / "runs/full").results
+    sparse = results.query("m == 0.98 and seen == 0.01")
+    assert len(results) == 200
+    assert sparse["m_first_lag"].median() < 0.3
+    assert sparse["m_decay"].median() == pytest.approx(0.98, abs=0.01)
 
 
 @pytest.mark.slow
@@ -153,7 +162,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page_and_the_manual_every_figure():
     readme, reports = (page.read_text(encoding="utf-8") for page in (PAGES[0], ROOT / "docs/reports.md"))
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == ["index.md"]
     assert [name for kind in KINDS for name in figures_of(kind) if f"`{name}`" not in reports] == []
 
 
@@ -178,7 +187,7 @@ def test_every_key_is_described_and_stands_in_the_manual(table):
     listed = {
         (key.name.rpartition(".")[2], key.meaning)
         for request in generate.BLOCK.findall(text)
-        if request != "codes"
+        if request.startswith("keys: ")
         for key in generate.keys_for(request.removeprefix("keys: "))
     }
     keys = generate.keys_for(table)
@@ -187,16 +196,11 @@ def test_every_key_is_described_and_stands_in_the_manual(table):
     assert " ".join(keys[0].meaning.split()[:3]) in " ".join(generate.table_named(table).__doc__.split())
 
 
-@pytest.mark.parametrize("name", KINDS)
-def test_a_kinds_page_names_every_table_and_column(name):
-    (page,) = set(re.findall(rf"\[[^]]*`{name}`[^]]*\]\(([^)#]+)\)", (ROOT / "docs/specs.md").read_text()))
-    text, tables = (ROOT / "docs" / page).read_text(encoding="utf-8"), kind_named(name).tables
-    named = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", text, re.S))))
-    names = {*tables, *(field.name for fields in tables.values() for field in fields)} - {"results"}
-    plain = {re.sub(r"_(lo|hi|map)$", "", each.removeprefix("tausweep.")) for each in names}
-    # A page says once that a time has a twin in ms, or a frequency one in Hz.
-    twins = {each + unit for each in plain for unit in ("_ms", "_hz")}
-    assert sorted(plain - named - twins) == []
+def test_the_manual_describes_every_column_and_option():
+    for page in "columns.md", "commands.md":
+        assert (
+            re.findall(r"^\| (`.+) \|  \|$", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.M) == []
+        )
 
 
 @pytest.mark.slow
@@ -219,7 +223,7 @@ def test_the_public_api_has_examples_that_run(name, tmp_path, monkeypatch):
 
 def test_the_method_that_the_manual_adds_works(tmp_path, monkeypatch):
     """It takes one new file, and one line that names it."""
-    (source,) = [text for _, text in blocks(ROOT / "docs/development.md") if "class Crossing" in text]
+    (source,) = [text for _, text in blocks(ROOT / "docs/extending.md") if "class Crossing" in text]
     (tmp_path / "crossing.py").write_text(source, encoding="utf-8")
     monkeypatch.setattr(methods, "__path__", [*methods.__path__, str(tmp_path)])
     monkeypatch.setitem(methods.METHODS, "crossing", "crossing:Crossing")
@@ -231,7 +235,7 @@ def test_the_method_that_the_manual_adds_works(tmp_path, monkeypatch):
 
 
 def test_the_reader_that_the_manual_adds_works(tmp_path, monkeypatch):
-    (source,) = [text for _, text in blocks(ROOT / "docs/development.md") if "json.loads" in text]
+    (source,) = [text for _, text in blocks(ROOT / "docs/extending.md") if "json.loads" in text]
     (tmp_path / "spike_json.py").write_text(source, encoding="utf-8")
     (tmp_path / "spikes.json").write_text(json.dumps({"a": np.arange(0, 30.05, 0.1).tolist(), "b": [1.5]}))
     monkeypatch.setattr(readers, "__path__", [*readers.__path__, str(tmp_path)])

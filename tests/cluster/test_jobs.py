@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import tausweep
-from helpers import QUICK, TAUSWEEP
+from following import follow
+from helpers import QUICK, ROOT, TAUSWEEP
 from servers import SCRIPTS, Cluster, until
 from tausweep.services.cli import main
 from tausweep.services.remote import fetching, parcel
@@ -339,3 +340,21 @@ def test_a_cluster_without_room_is_one_line(cluster, tmp_path):
     cluster.workers = [cluster.add_node(), cluster.add_node()]
     assert done.returncode == 1
     assert done.stderr.splitlines()[-1].startswith("Error: The cluster has no free CPU")
+
+
+def test_the_tutorial_runs_on_a_cluster(cluster):
+    def on_this_cluster(words):
+        if words[1] == "run":  # The second of these is for readers without a cluster.
+            return [*words, "--no-report"] if "--debug" in words else []
+        if words[1] == "submit":
+            return [*words[:-1], cluster.address, "--preinstalled"]
+        job = tausweep.jobs(cluster.address)["job"].iloc[-1]
+        return [job if word == "JOB" else word for word in [*words[:-1], cluster.address]]
+
+    follow(ROOT / "docs/tutorial-cluster.md", on_this_cluster)
+    results = tausweep.open("runs/full").results
+    assert results["status"].tolist() == ["ok"] * 200
+    assert (
+        results.query("repeat == 0")["m_decay"].tolist()
+        == tausweep.open("runs/small").results["m_decay"].tolist()
+    )
