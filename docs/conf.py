@@ -22,7 +22,8 @@ highlight_language = "none"
 smartquotes = False  # It would turn the two hyphens of an option into a dash.
 default_role = "literal"  # Docstrings put code in single backticks, as Markdown does.
 autodoc_typehints = "none"  # The docstrings give the types in words.
-autodoc_member_order = "bysource"
+autodoc_default_options = {"members": True, "member-order": "bysource", "exclude-members": "model_config"}
+napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 

@@ -196,7 +196,9 @@ def test_every_key_is_described_and_stands_in_the_manual(table):
     assert " ".join(keys[0].meaning.split()[:3]) in " ".join(generate.table_named(table).__doc__.split())
 
 
-def test_the_manual_describes_every_column_and_option():
+def test_the_manual_describes_every_column_option_and_function():
+    listed = re.findall(r":: tausweep\.(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
+    assert sorted(listed) == sorted(tausweep.__all__)
     for page in "columns.md", "commands.md":
         assert (
             re.findall(r"^\| (`.+) \|  \|$", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.M) == []
