@@ -76,13 +76,15 @@ def lagged_products(later, earlier, past):
     return np.array([gram.trace(past - lag, dtype=float) for lag in range(past + 1)])
 
 
-def correlations(network, probes, steps, rng):
+def correlations(network, probes, burn_in, steps, rng):
     """Return the correlations of the nodes, each set of partners and the shadows, then the global one."""
     past, signals = probes.max_lag, probes.planes(1)
     paired = [0] * (signals - probes.shadow) + [signals - 1] * probes.shadow
     units = np.empty((signals, CHUNK, network.types, network.nodes), np.uint8)
     products, sums, totals, history = np.zeros((signals, past + 1)), np.zeros(signals), [], None
     stepping = run(network, probes, rng)
+    for _ in range(burn_in):
+        next(stepping)
     for _ in range(steps // CHUNK):
         for time in range(CHUNK):
             for signal, state in enumerate(next(stepping)):

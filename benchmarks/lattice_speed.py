@@ -6,7 +6,7 @@
 
 Times are CPU times on one core, after compiling. The rivals run in turns, and the best round of each counts.
 tausweep's time is that of a whole point: wiring, burn-in, simulation, correlations, fits and intervals.
-NumPy's is that of `lattice_numpy`, without a burn-in, plus the same fits. About an eighth of the units are
+NumPy's is that of `lattice_numpy` doing the same, plus the same fits. About an eighth of the units are
 active, as in V4, unless a variant says otherwise. The autocorrelation at lag 5 shows that both did the
 same work.
 """
@@ -46,6 +46,7 @@ VARIANTS = {
     "Moore, filtered": {"tau_synapse_ms": 41},
     "Moore, with a shadow": {"shadow": True},
     "Moore, with two distances": {"distances": [1, 5]},
+    "Moore, 1% active, 3 distances × 4 partners": FIG_5 | {"distances": [1, 3, 10], "partners": 4},
     "Moore, in patches of 5": {"patch": 5},
     "Radius 3": {"radius": 3},
     "Random": RANDOM,
@@ -145,7 +146,10 @@ def race(given: dict[str, Any], rounds: int) -> str:
         found["ours"] = simulate(network, probes, schedule, np.random.default_rng(1))
 
     def theirs() -> None:
-        found["NumPy"] = lattice_numpy.correlations(network, probes, NUMPY_STEPS, np.random.default_rng(1))
+        burn_in = schedule.burn_in * NUMPY_STEPS // params.steps
+        found["NumPy"] = lattice_numpy.correlations(
+            network, probes, burn_in, NUMPY_STEPS, np.random.default_rng(1)
+        )
 
     def fits() -> None:
         rows_from_correlations(found["ours"], theory_of(network, probes.max_lag), params.coupling, [])

@@ -23,6 +23,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from tausweep.kernels.arrays import Array
+from tausweep.kernels.jit import helper
 
 BYTES = 64
 """The widest registers hold this many bytes, and so does a line of the cache."""
@@ -171,7 +172,7 @@ def view(_context: Any, vector: Any, dtype: Any) -> Any:
 
 @intrinsic
 def convert(_context: Any, vector: Any, dtype: Any) -> Any:
-    """Turn numbers into wider floats, or floats into whole numbers of up to 32 bits, by rounding to zero."""
+    """Turn numbers into a wider type, or floats into whole numbers of up to 32 bits, by rounding to zero."""
     converted = Vector(dtype.dtype, vector.count)
 
     def build(target: Any, builder: Any, _signature: Any, args: Any) -> Any:
@@ -180,6 +181,8 @@ def convert(_context: Any, vector: Any, dtype: Any) -> Any:
             return builder.fpext(args[0], kind)
         if converted.is_float:
             return (builder.sitofp if vector.element.signed else builder.uitofp)(args[0], kind)
+        if not vector.is_float:
+            return (builder.sext if vector.element.signed else builder.zext)(args[0], kind)
         return builder.trunc(builder.fptosi(args[0], ir.VectorType(_INT, vector.count)), kind)
 
     return converted(vector, dtype), build
@@ -267,6 +270,30 @@ def popcount(_context: Any, words: Any) -> Any:
 def lowest_set_bit(_context: Any, _word: Any) -> Any:
     """Return the position of the lowest set bit of a word that has one."""
     return types.int64(types.uint64), lambda _t, builder, _s, args: builder.cttz(args[0], cgutils.true_bit)
+
+
+@helper
+def list_set_bits(bits: Any, words: int, firsts: Any, out: Any) -> int:
+    """Write the numbers of the set `bits` into `out`, and return how many there are.
+
+    This overwrites `bits` and `firsts`. Each round takes one bit from every word that has any left, which
+    spares the processor a guess at each word.
+    """
+    left = found = 0
+    for i in range(words):
+        word = bits[i]
+        bits[left], firsts[left] = word, 64 * i
+        left += word != 0
+    while left:
+        words, left = left, 0
+        for i in range(words):
+            word, first = bits[i], firsts[i]
+            out[found + i] = np.int64(first) + lowest_set_bit(word)
+            word &= word - np.uint64(1)
+            bits[left], firsts[left] = word, first
+            left += word != 0
+        found += words
+    return found
 
 
 def bit_function(formula: Callable[[Any, Any, Any, Any], Any]) -> Any:

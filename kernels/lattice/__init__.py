@@ -5,6 +5,6 @@ modules give results: `simulation` runs any network, `exact` solves the plain li
 paper's approximations. `timescales` fits the curves with `exponentials`.
 
 The simulation draws its connections with `wiring`, steps with `bytewise`, and keeps its sums with
-`coincidences` and `moments`. `gathering` picks partners from the recorded bits, and for `electrodes` it sums
-patches of nodes. Times are in steps.
+`coincidences` or `changes`, and `moments`. `gathering` picks partners from the recorded bits, and for
+`electrodes` it sums patches of nodes. Times are in steps.
 """

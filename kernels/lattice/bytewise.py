@@ -25,9 +25,9 @@ from tausweep.kernels.vectors import (
     convert,
     flat,
     full,
+    list_set_bits,
     load,
     look_up,
-    lowest_set_bit,
     multiply_add,
     store,
     view,
@@ -153,30 +153,6 @@ def _next_words(stream: Any) -> tuple[Any, Any]:
 
 
 @helper
-def _list_set_bits(bits: Any, words: int, firsts: Any, out: Any) -> int:
-    """Write the numbers of the set `bits` into `out`, and return how many there are.
-
-    This overwrites `bits` and `firsts`. Each round takes one bit from every word that has any left, which
-    spares the processor a guess at each word.
-    """
-    left = found = 0
-    for i in range(words):
-        word = bits[i]
-        bits[left], firsts[left] = word, 64 * i
-        left += word != 0
-    while left:
-        words, left = left, 0
-        for i in range(words):
-            word, first = bits[i], firsts[i]
-            out[found + i] = i64(first) + lowest_set_bit(word)
-            word &= word - u64(1)
-            bits[left], firsts[left] = word, first
-            left += word != 0
-        found += words
-    return found
-
-
-@helper
 def _count_moore(state: Any, side: int, words: int, edges: Any, scratch: Any, size: int) -> None:
     """Write the number of active units around each unit into the middle of `scratch`'s first `size` bytes.
 
@@ -285,7 +261,7 @@ def _advance(
                 out[frame + word], marked[word] = view(random, u8) < level, view(random, u8) == level
             out[frame + words - 1] &= real
             marked[words - 1] &= real
-            for tie in range(_list_set_bits(marked, words, firsts, listed)):
+            for tie in range(list_set_bits(marked, words, firsts, listed)):
                 if not tie & (WORDS - 1):
                     random, stream = _next_words(stream)
                     store(spare, 0, random >> 11)
@@ -310,9 +286,9 @@ def _advance(
                     own[first + word] = after = before & now if change < 0 else now
                     marked[first + word] = before ^ after
             if len(listeners):
-                changed = _list_set_bits(marked, types * words, firsts, listed)
+                changed = list_set_bits(marked, types * words, firsts, listed)
                 hearing = _list_listeners(flat(starts), flat(listeners), listed, changed, told)
-                store(told, hearing, full(_LISTED, u32(len(counts) - 1)))  # That count is nobody's.
+                told[hearing] = told[hearing + 1] = told[hearing + 2] = len(counts) - 1  # It is nobody's.
                 for k in range(0, hearing, 4):  # Four at once, so that no load waits for a store.
                     a, b, c, d = i64(told[k]), i64(told[k + 1]), i64(told[k + 2]), i64(told[k + 3])
                     count[a] += change

@@ -32,8 +32,8 @@ class Sites:
         plane, bit = np.divmod(members, 64 * words)
         self._planes = int(plane.max(initial=0)) + 1
         self._traces = aligned_zeros((self._planes * plane_size + 1,), u64)
-        traces = np.where(members < 0, len(self._traces) - 1, plane * plane_size + _in_tiles(bit))
-        self._places = _in_tiles(np.arange(self.count))
+        traces = np.where(members < 0, len(self._traces) - 1, plane * plane_size + place_in_traces(bit))
+        self._places = place_in_traces(np.arange(self.count))
         if size == 1:  # There is nothing to add, so the tiles are filled in their own order, padding and all.
             tiled = np.full((len(members), _tiled_size(-(-self.count // 64)), 1), len(self._traces) - 1)
             tiled[:, self._places] = traces
@@ -58,8 +58,18 @@ def _tiled_size(words: int) -> int:
     return -(-words // WORDS) * _TILE
 
 
-def _in_tiles(bits: Array) -> Array:
-    """Return the word of the transposed tiles that holds each of these bits of a frame."""
+def traces_of(frames: Array, silent: int = 0) -> Array:
+    """Transpose `frames` (time × words) into blocks × units, after this many blocks that are `silent`.
+
+    A word holds a block of 64 steps of one unit, with the earliest in its lowest bit.
+    """
+    traces = aligned_zeros((silent + -(-len(frames) // 64), _tiled_size(frames.shape[1])), u64)
+    _transpose_frames(np.ascontiguousarray(frames), traces[silent:])
+    return traces
+
+
+def place_in_traces(bits: Array) -> Array:
+    """Return the word of a block of traces that holds each of these bits of a frame."""
     return bits // _TILE * _TILE + bits % 64 * WORDS + bits // 64 % WORDS
 
 
@@ -102,6 +112,19 @@ def _copy_rows(
             for word in range(words & (WORDS - 1)):
                 target[j + word] = source[i + word]
         i, j = i + apart, j + spaced
+
+
+@compiled
+def _transpose_frames(frames: Array, traces: Array) -> None:
+    (length, words), tile = frames.shape, 0
+    for time in range(0, length, 64):
+        for word in range(0, words, WORDS):
+            rows = min(64, length - time)
+            _copy_rows(
+                flat(frames), time * words + word, words, flat(traces), tile, WORDS, rows, words - word
+            )
+            _transpose(flat(traces), tile)
+            tile += _TILE
 
 
 @helper

@@ -6,12 +6,13 @@ is the series of frames of one signal: a type of unit, a set of its partners, or
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from functools import partial
 
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.lattice.bytewise import BytewiseStepper
+from tausweep.kernels.lattice.changes import Changes, are_few
 from tausweep.kernels.lattice.coincidences import add_coincidences, count_bits
 from tausweep.kernels.lattice.correlations import Correlations, Measurements
 from tausweep.kernels.lattice.electrodes import Electrodes, electrode_of_nodes
@@ -19,7 +20,7 @@ from tausweep.kernels.lattice.moments import Moments
 from tausweep.kernels.lattice.network import Network, mean_field
 from tausweep.kernels.vectors import WORDS, aligned_zeros
 
-_CHUNK_BYTES = 2**21
+_CHUNK_BYTES = 2**22
 """About this many bytes of frames are recorded before they are reduced to sums."""
 
 Signal = list[tuple[float, Array]]
@@ -90,17 +91,17 @@ def simulate(
         pass
     for block, length in enumerate(lengths):
         for frames in simulator.run(int(length)):
-            nodes = _signal(frames[: network.types])
-            everything = _total(nodes)
-            for group, planes in enumerate(np.split(frames, groups)):
-                signal = _signal(planes, electrodes) if group or electrodes else nodes
-                if not group:
-                    first = signal
-                for (weight, later), (other, earlier) in product(signal if paired[group] else first, signal):
-                    shared = np.zeros(lags)
-                    add_coincidences(later, earlier, shared)
-                    products[group, block] += weight * other * shared
-                sums[group, block] += _lagged_sums(everything if signal is nodes else _total(signal), lags)
+            everything = _total(_signal(frames[: network.types]))
+            signals = [_signal(planes, electrodes) for planes in np.split(frames, groups)]
+            for source in set(paired):
+                own = [group for group in range(groups) if paired[group] == source]
+                products[own, block] += _lagged_products(
+                    signals[source], [signals[each] for each in own], lags
+                )
+            for group, signal in enumerate(signals):
+                sums[group, block] += _lagged_sums(
+                    _total(signal) if group or electrodes else everything, lags
+                )
             pooled_sums[block] += _lagged_sums(everything, lags)
             pooled[block] += np.correlate(everything, everything[probes.max_lag :])[::-1]
 
@@ -132,6 +133,19 @@ def _signal(planes: Array, electrodes: Electrodes | None = None) -> Signal:
         for place, digit in enumerate(electrodes.digits(planes))
         if not place or digit.any()
     ]
+
+
+def _lagged_products(later: Signal, others: list[Signal], lags: int) -> Floats:
+    """Return `others` × lags: Σ later(t) other(t − lag), over time and over the nodes or electrodes."""
+    products, pairs = np.zeros((len(others), lags)), sum(map(len, others))
+    for weight, plane in later:
+        by_changes = are_few(plane, lags - 1, pairs)
+        add = Changes(plane, lags - 1).add_coincidences if by_changes else partial(add_coincidences, plane)
+        for sums, other in zip(products, others, strict=True):
+            for factor, earlier in other:
+                add(earlier, shared := np.zeros(lags))
+                sums += weight * factor * shared
+    return products
 
 
 def _total(signal: Signal) -> Floats:

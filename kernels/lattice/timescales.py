@@ -48,10 +48,10 @@ def two_timescales(curves: Floats) -> Timescales:
     `curves` holds the correlation, and below it the jackknife's replicates.
     """
     search = Exponentials(curves.shape[1] - 1)
-    taus, singles = map(np.array, zip(*map(search.one, curves), strict=True))
+    taus, singles = search.ones(curves)
     misses = curves - singles
     if np.linalg.norm(misses[0]) > np.linalg.norm(half_width(misses)) + _ROUNDING:
-        tau1, tau2, c1, fitted = map(np.array, zip(*map(search.two, curves), strict=True))
+        tau1, tau2, c1, fitted = search.twos(curves)
         if 0 < c1[0] < 1 and np.linalg.norm(fitted[0] - singles[0]) > _ROUNDING:
             value, spread = float(c1[0]), float(half_width(c1))
             share = Estimate(value, max(value - spread, 0.0), min(value + spread, 1.0))
@@ -64,6 +64,5 @@ def one_timescale(curves: Floats, first: int = 0) -> tuple[Estimate | None, Floa
 
     Before that lag, the fitted curve repeats the measured one.
     """
-    search = Exponentials(curves.shape[1] - 1)
-    fits = [search.one(curve, scaled=True, first=first) for curve in curves]
-    return positive(np.array([tau for tau, _ in fits])), np.r_[curves[0, :first], fits[0][1]]
+    taus, fitted = Exponentials(curves.shape[1] - 1).ones(curves, scaled=True, first=first)
+    return positive(taus), np.r_[curves[0, :first], fitted[0]]

@@ -23,7 +23,7 @@ DEFAULT_BRANCHING = 0.99
 MIN_BLOCKS = 5
 """The jackknife needs at least this many blocks of time."""
 MIN_P_EXT = 1e-7
-"""A simulated unit's chance may be rounded to 32 bits, which is 0.2% of this."""
+"""A simulation refuses a smaller `p_ext`, with which it would stay silent."""
 MAX_BYTES = 2**30
 """A simulation that would need more memory than this is refused."""
 

@@ -11,7 +11,7 @@ from tausweep.kernels.lattice.simulation import Simulator
 from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.kinds.lattice.params import MIN_P_EXT, LatticeParams
-from tausweep.sweeps.kinds.lattice.schedule import BURN_IN_RELAXATIONS
+from tausweep.sweeps.kinds.lattice.schedule import BURN_IN_RELAXATIONS, stepping_nanoseconds
 from tausweep.sweeps.kinds.measuring import Activity, ActivityRequest
 
 STEP_MS = 1.0
@@ -46,7 +46,7 @@ def recording_seconds(params: LatticeParams, request: ActivityRequest) -> float:
     if params.impossibility:
         return 0.0
     network = params.network
-    nanoseconds = 0.3 if network.is_solvable else 1.1 if network.is_moore else 4.0
+    nanoseconds = stepping_nanoseconds(network) + 0.1
     return 1e-9 * nanoseconds * network.types * network.nodes * sum(_steps(params, request))
 
 

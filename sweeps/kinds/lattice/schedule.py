@@ -2,7 +2,7 @@
 
 import math
 
-from tausweep.kernels.lattice.network import mean_field
+from tausweep.kernels.lattice.network import Network, mean_field
 from tausweep.kernels.lattice.simulation import Schedule
 from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.kinds.lattice.params import MIN_BLOCKS, LatticeParams
@@ -47,25 +47,39 @@ def schedule_warnings(params: LatticeParams) -> list[Notice]:
     return [Notice("short_run", text)]
 
 
+def _changing_share(network: Network) -> float:
+    """Return roughly the share of units that wake or fall silent in a step."""
+    activity = mean_field(network)[0]
+    return 2 * activity * (1 - activity) * (1 - network.p_s)
+
+
+def stepping_nanoseconds(network: Network) -> float:
+    """Return roughly how long a step takes for one unit, on one core."""
+    counting_inputs = 0.05 if network.is_moore else 10 * _changing_share(network)
+    return 0.15 + counting_inputs + 0.2 * bool(network.tau_synapse)
+
+
 def cost_seconds(params: LatticeParams) -> float:
     """Return roughly how long one point takes on one core.
 
-    A simulation's cost comes from the nanoseconds that each stage takes for one unit and step, on a core with
-    AVX2.
+    A simulation's cost comes from the nanoseconds that each stage takes for one unit and step.
     """
     if params.impossibility:
         return 1e-4
     network, measurements = params.network, params.measurements
-    planes = measurements.planes(network.types)
+    planes, lags = measurements.planes(network.types), measurements.max_lag
     if params.method == "exact":
-        return 1e-3 * (2 + planes) + 2e-10 * network.nodes * measurements.max_lag * (2 + planes)
-    drawing = 0.4 if network.rule == "linear" else 1.0
-    stepping = drawing * (1 + measurements.shadow) + 3.0 * (not network.is_moore)
-    stepping += 0.6 * len(measurements.distances) * measurements.partners
-    if network.is_solvable and planes == 1:
-        stepping = 0.2
-    counting = planes * measurements.max_lag * 0.0035
-    if params.patch > 1:  # Only active units are counted.
-        counting = planes * (0.1 + mean_field(network)[0] * (5 + 0.2 * measurements.max_lag))
+        return 1e-3 * (2 + planes) + 2e-10 * network.nodes * lags * (2 + planes)
+    partners = len(measurements.distances) * measurements.partners
+    stepping = stepping_nanoseconds(network) + 0.12 * measurements.shadow + 0.05 * partners
+    pairing = 0.002 * lags * network.types
+    if params.patch > 1:  # Every two binary digits of the electrodes' counts are paired.
+        digits = (network.types * params.patch**2).bit_length()
+        pairing = 0.1 + 0.002 * lags * (digits / params.patch / network.types) ** 2
+    elif partners or network.types > 1:  # Where few units change, only those are paired.
+        pairing = min(pairing, network.types * (0.12 + 4 * _changing_share(network) * (1 + lags // 192)))
     steps = params.steps + _burn_in_steps(params, 1 / (1 - network.branching))
-    return 0.05 + 1e-9 * network.types * network.nodes * (steps * stepping + params.steps * counting)
+    work = (
+        network.types * network.nodes * (steps * stepping + params.steps * measurements.planes(1) * pairing)
+    )
+    return 0.03 + 2e-7 * steps * planes + 1e-9 * work

@@ -8,6 +8,7 @@ from numba import njit
 
 from tausweep.kernels.lattice import bitwise
 from tausweep.kernels.lattice.bytewise import _next_words
+from tausweep.kernels.lattice.changes import Changes
 from tausweep.kernels.lattice.coincidences import add_coincidences, count_bits
 from tausweep.kernels.lattice.gathering import Sites
 from tausweep.kernels.lattice.network import Network
@@ -26,6 +27,22 @@ def test_coincidences_are_lagged_products(words, steps, max_lag):
     naive = [(later[max_lag:] & earlier[max_lag - lag :][:steps]).sum() for lag in range(max_lag + 1)]
     np.testing.assert_array_equal(found - 1, naive)
     np.testing.assert_array_equal(count_bits(packed[0]), later.sum(axis=1))
+
+
+@seeded
+@given(
+    words=st.integers(1, 20),
+    steps=st.integers(1, 140),
+    max_lag=st.sampled_from([0, 1, 5, 64, 65, 100, 129, 130, 400]),
+    density=st.sampled_from([0, 0.01, 0.5, 1]),
+)
+def test_the_changes_give_the_same_coincidences(words, steps, max_lag, density):
+    units = np.random.default_rng(words).random((2, max_lag + steps, 64 * words)) < [[[density]], [[0.97]]]
+    later, earlier = np.packbits(units, axis=2).view(np.uint64)
+    found, counted = np.ones((2, max_lag + 1))
+    Changes(later, max_lag).add_coincidences(earlier, found)
+    add_coincidences(later, earlier, counted)
+    np.testing.assert_array_equal(found, counted)
 
 
 @seeded

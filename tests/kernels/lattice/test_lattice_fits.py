@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
+from tausweep.kernels.lattice.exponentials import Exponentials
 from tausweep.kernels.lattice.moments import Moments
 from tausweep.kernels.lattice.timescales import one_timescale, positive, two_timescales
 from tausweep.kernels.stats.jackknife import half_width
@@ -68,3 +69,17 @@ def test_the_jackknife_of_a_mean_is_students_interval():
     blocks = np.random.default_rng(0).random((7, 1))
     means = Moments(np.ones((7, 1)), blocks, blocks, blocks).mean()
     assert half_width(means) == pytest.approx(stats.t.ppf(0.975, 6) * stats.sem(blocks.ravel()))
+
+
+@pytest.mark.parametrize("noise", [0, 0.001, 0.03])
+def test_curves_that_are_fitted_together_get_what_each_gets_alone(noise):
+    rng, search = np.random.default_rng(2), Exponentials(60)
+    taus, shares = np.exp(rng.uniform([-1, 2], [3, 8], (12, 2))), rng.uniform(-0.1, 1.1, (12, 1)).clip(0, 1)
+    fast, slow = np.exp(-search.lags / taus.T[..., None])
+    curves = shares * fast + (1 - shares) * slow + noise * rng.standard_normal((12, 61))
+    for options in {}, {"first": 2}, {"scaled": True}, {"scaled": True, "first": 1}:
+        alone = zip(*(search.one(curve, **options) for curve in curves), strict=True)
+        for found, expected in zip(search.ones(curves, **options), alone, strict=True):
+            np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-6)
+    for found, expected in zip(search.twos(curves), zip(*map(search.two, curves), strict=True), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-6)

@@ -157,7 +157,9 @@ def test_bitwise_units_follow_the_rule(side, rule):
 
 
 @pytest.mark.parametrize("name", ["linear", "two types"])
-def test_correlations_are_those_of_the_recorded_activity(name, monkeypatch):
+@pytest.mark.parametrize("by_changes", [False, True])
+def test_correlations_are_those_of_the_recorded_activity(name, by_changes, monkeypatch):
+    monkeypatch.setattr(simulation, "are_few", lambda *_: by_changes)
     monkeypatch.setattr(simulation, "_CHUNK_BYTES", 2**16)
     network, probes = NETWORKS[name], Measurements(6, shadow=True, distances=(1, 4), partners=2)
     simulator = Simulator(network, probes, default_rng(3))
