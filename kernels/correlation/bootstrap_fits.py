@@ -23,12 +23,12 @@ def fit_with_intervals(
     shape = shape_from(int(starts[0]))
     best = shape.fit_closely(curves[0])
     values = _named_values(best, shape, bin_ms)
-    replicates = {name: np.empty(len(curves)) for name in values}
-    for start in np.unique(starts).tolist():
-        for name, column in _named_values(
-            shape_from(start).fit(curves[starts == start]), shape, bin_ms
-        ).items():
-            replicates[name][starts == start] = column
+    taus, amplitudes = np.empty((2, len(curves), shape.count))
+    offsets = np.empty(len(curves))
+    for start in np.flatnonzero(np.bincount(starts)).tolist():
+        fits = shape_from(start).fit(curves[rows := np.flatnonzero(starts == start)])
+        taus[rows], amplitudes[rows], offsets[rows] = fits.taus, fits.amplitudes, fits.offsets
+    replicates = _named_values(Fits(taus, amplitudes, offsets), shape, bin_ms)
     found = {}
     for name, (value,) in values.items():
         limits = _LIMITS.get(name, (0, np.inf))

@@ -7,17 +7,17 @@ many curves at once, and then, for one curve, by Levenberg–Marquardt.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import leastsq
 
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.jit import compiled
 
 _TINY = 1e-300
+_FINER = np.linspace(-0.5, 0.5, 15)
 
 
 @dataclass(frozen=True)
@@ -49,19 +49,34 @@ class ExponentialFitter:
                 np.array, zip(*(self._best_shares(each, count) for each in curves), strict=True)
             )
         elif count == 1:
-            places, amplitudes = (
-                each[:, None] for each in best_single(curves, self.basis, self.amplitudes == "positive")
-            )
+            return self.from_overlaps(curves @ self.directions)
         else:
             places, amplitudes = best_pair(curves, self.basis)
-        low, high, last = self.grid[0], self.grid[-1], len(self.grid) - 1
-        return np.select(
-            [places <= 0, places >= last], [low, high], low * (high / low) ** (places / last)
-        ), amplitudes
+        return self._timescales(places), amplitudes
+
+    @cached_property
+    def _norms(self) -> Floats:
+        return np.sqrt(np.einsum("ij,ij->i", self.basis, self.basis))
+
+    @cached_property
+    def directions(self) -> Floats:
+        """The decay at each point of the grid, as a column of length 1."""
+        return self.basis.T / self._norms
+
+    def from_overlaps(self, overlaps: Floats) -> tuple[Floats, Floats]:
+        """Return what `search` does for one timescale, given the curves' products with `directions`."""
+        places, amplitudes = _peaks(overlaps, self._norms, self.amplitudes == "positive")[..., None]
+        return self._timescales(places), amplitudes
+
+    def _timescales(self, places: Array) -> Floats:
+        low, high, last = float(self.grid[0]), float(self.grid[-1]), len(self.grid) - 1
+        taus = low * (high / low) ** (np.maximum(places, 0) / last)
+        taus[places >= last] = high
+        return taus
 
     def around(self, tau: float) -> "ExponentialFitter":
         """Return a fitter whose grid is 14 times finer, and spans one step of this one's around `tau`."""
-        return replace(self, grid=tau * (self.grid[1] / self.grid[0]) ** np.linspace(-0.5, 0.5, 15))
+        return ExponentialFitter(self.decays, tau * (self.grid[1] / self.grid[0]) ** _FINER, self.amplitudes)
 
     def refine(self, curve: Floats, start: Floats) -> Floats:
         """Return the timescales, in rising order, at the least-squares minimum that is nearest to `start`.
@@ -69,6 +84,8 @@ class ExponentialFitter:
         The search runs over angles, whose squared sines map onto the allowed range of exp(−1/τ), and so it
         cannot leave the bounds.
         """
+        from scipy.optimize import leastsq  # It is slow to import.
+
         low, high = math.exp(-1 / self.grid[0]), math.exp(-1 / self.grid[-1])
 
         def timescales(angles: Floats) -> Floats:
@@ -89,6 +106,9 @@ class ExponentialFitter:
     def solve(self, curve: Floats, taus: Floats) -> tuple[Floats, Floats]:
         """Return the best amplitudes for these timescales, which may be negative, and the fitted curve."""
         decays = self.decays(taus)
+        if self.amplitudes != "shares" and len(taus) == 1 and (size := decays[0] @ decays[0]) > _TINY:
+            amplitudes = decays @ curve / size
+            return amplitudes, amplitudes[0] * decays[0]
         if self.amplitudes != "shares":
             amplitudes = np.asarray(np.linalg.lstsq(decays.T, curve)[0], float)
             return amplitudes, amplitudes @ decays
@@ -118,16 +138,29 @@ def best_single(curves: Floats, basis: Floats, positive: bool) -> tuple[Floats, 
     If the amplitude must be `positive` and no such fit helps, it is returned as it is: 0 or below.
     """
     norms = np.sqrt(np.einsum("ij,ij->i", basis, basis))
-    overlaps = curves @ (basis / norms[:, None]).T
-    best, rows = np.argmax(overlaps if positive else abs(overlaps), axis=1), np.arange(len(curves))
-    middle = np.clip(best, 1, len(basis) - 2)
-    near = middle + np.array([[-1], [0], [1]])
-    before, at, after = overlaps[rows, near]
-    bend = before - 2 * at + after
-    shift = np.divide(before - after, 2 * bend, out=np.zeros(len(rows)), where=bend != 0)
-    shift = np.where(best == middle, shift, best - middle)
-    before, at, after = overlaps[rows, near] / norms[near]
-    return middle + shift, at + shift * (after - before) / 2 + shift**2 * (before - 2 * at + after) / 2
+    places, amplitudes = _peaks(curves @ (basis.T / norms), norms, positive)
+    return places, amplitudes
+
+
+def _peaks(overlaps: Floats, norms: Floats, positive: bool) -> Floats:
+    """Return the places and the amplitudes of `best_single` as two rows, from curves × decays."""
+    found = np.empty((2, len(overlaps)))
+    _fill_peaks(overlaps, (overlaps if positive else abs(overlaps)).argmax(axis=1), norms, found)
+    return found
+
+
+@compiled
+def _fill_peaks(overlaps: Floats, best: Array, norms: Floats, found: Floats) -> None:
+    """Put a parabola through each row's `best` overlap and its neighbours, unless that is at an end."""
+    for row in range(len(best)):
+        middle = best[row] + (best[row] == 0) - (best[row] == len(norms) - 1)
+        before, at, after = overlaps[row, middle - 1], overlaps[row, middle], overlaps[row, middle + 1]
+        shift, bend = 1.0 * (best[row] - middle), before - 2 * at + after
+        if best[row] == middle and bend != 0:
+            shift = (before - after) / (2 * bend)
+        before, at, after = before / norms[middle - 1], at / norms[middle], after / norms[middle + 1]
+        found[0, row] = middle + shift
+        found[1, row] = at + shift * (after - before + shift * (before - 2 * at + after)) / 2
 
 
 @compiled

@@ -7,12 +7,12 @@ uncertainty of the choice is inside the interval.
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
-from tausweep.kernels.correlation.resampled import Curves, resampled_autocorrelations, resampled_excess
+from tausweep.kernels.correlation.resampled import Curves, ResampledWindows
 from tausweep.kernels.correlation.shapes import DecayShape, windowed_shape
 
 SKIPS_MS = (0, 2, 5, 10, 20, 30, 50)
@@ -40,12 +40,15 @@ def first_lags_in_windows(
     `mean_counts` has each window's mean count in a bin, or is None if the values are not whole spike counts.
     `kept` is the share of their variance that subtracting the trial average has left.
     """
-    if mean_counts is None:
-        curves = resampled_autocorrelations(rng, autocovariances, resamples)
-    else:
-        curves = resampled_excess(rng, autocovariances, mean_counts, bins, kept, resamples)
-    shape_from = partial(windowed_shape, bins, autocovariances.shape[1], count=timescales)
-    return first_clean_lags(shape_from, curves, bin_ms, excess=mean_counts is not None)
+    windows = ResampledWindows(rng, autocovariances, mean_counts, resamples)
+    return first_lags_of(windows, bins, bin_ms, timescales, kept)
+
+
+def first_lags_of(windows: ResampledWindows, bins: int, bin_ms: float, timescales: int, kept: float) -> Array:
+    """Return what `first_lags_in_windows` does, for windows that have been resampled already."""
+    curves = windows.excess(bins, kept) if windows.has_counts else windows.autocorrelations
+    shape_from = partial(windowed_shape, bins, curves.values.shape[1], count=timescales)
+    return first_clean_lags(shape_from, curves, bin_ms, excess=windows.has_counts)
 
 
 def first_clean_lags(
@@ -69,7 +72,7 @@ def first_clean_lags(
     clean, undecided = np.full(len(risen), edges[-1]), np.ones(len(risen), bool)
     for index, first in enumerate(edges[:-1].tolist()):
         if (tested := undecided & (earliest <= first)).any():
-            agrees = shape_from(first).misfit_p(curves, edges[index:]) >= SKIP_P
+            agrees = shape_from(first).agrees(curves, edges[index:], SKIP_P)
             found = tested & (agrees | ((whole.count == 2) & (first >= risen)))
             clean[found], undecided[found] = first, False
     if whole.count == 2:
@@ -100,9 +103,10 @@ def past_bursts(excess: Floats, bin_ms: float) -> Array:
         return np.zeros(len(excess), int)
     later = excess[:, after : max(after, int(AFTER_BURST_MS[1] / bin_ms)) + 1].mean(axis=1)
     early = excess[:, : min(after, int(BURST_MS / bin_ms + 1e-9) + 1)]
-    peak = np.max(
-        [half.mean(axis=1) for half in np.array_split(early, min(2, early.shape[1]), axis=1)], axis=0
-    )
+    half = (early.shape[1] + 1) // 2
+    peak = early[:, :half].mean(axis=1)
+    if early.shape[1] > 1:
+        peak = np.maximum(peak, early[:, half:].mean(axis=1))
     return np.where((peak - later > BURST_EXCESS) & (peak > BURST_RATIO * later), after + 1, 0)
 
 
@@ -112,7 +116,13 @@ def lags_past_peak(curves: Floats, earliest: int, latest: int) -> Array:
     It suits a curve from a whole session, which can afford a late start. The peak is sought up to `latest`,
     after smoothing with Gaussians whose standard deviation is a quarter of the lag.
     """
-    lags, centres = np.arange(1, curves.shape[1])[:, None], np.arange(1, latest + 1)
-    weights = np.exp(-(((lags - centres) / (centres / 4)) ** 2) / 2)
-    peaks = centres[np.argmax(curves[:, 1:] @ (weights / weights.sum(axis=0)), axis=1)]
+    peaks = 1 + np.argmax(curves[:, 1:] @ _smoothers(curves.shape[1], latest), axis=1)
     return np.clip(np.rint(1.5 * peaks).astype(int), earliest, latest)
+
+
+@lru_cache(maxsize=4)
+def _smoothers(count: int, latest: int) -> Floats:
+    lags, centres = np.arange(1, count)[:, None], np.arange(1, latest + 1)
+    weights = np.exp(-(((lags - centres) / (centres / 4)) ** 2) / 2)
+    # Weights that are almost too small for a float would make the product many times slower.
+    return np.where(weights > 1e-100, weights, 0) / weights.sum(axis=0)

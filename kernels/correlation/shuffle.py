@@ -7,52 +7,60 @@ another trial.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats, Singles
 from tausweep.kernels.jit import compiled
 from tausweep.kernels.stats.resampling import drawn_in_slabs
+from tausweep.kernels.vectors import flat, full, load, multiply_add, padded, total
 
 TIMESCALES = 4
-"""The test tries this many values of τ."""
-_BLOCK = 512
-"""Trials advance together in blocks of this many, which fit the first-level cache."""
+"""The test tries this many values of τ. The kernel spells out a line for each."""
+_LANES = 32
+"""This many trials advance together. Their ten running sums then fill the processor's registers."""
 
 
 @compiled
-def _shifted_statistics(doubled: Singles, shifts: Array, first: int, rhos: Singles, norms: Floats) -> Floats:
-    """Return the statistic of each shuffle s, in which bin t comes from `shifts[s, t]` trials further on.
+def _fill_moments(
+    wrapped: Singles,
+    shifts: Array,
+    first: int,
+    rhos: Singles,
+    scales: Singles,
+    counted: Singles,
+    moments: Floats,
+) -> None:
+    """Fill shuffles × 2 × `TIMESCALES` with Σ c and Σ c², where bin t comes from `shifts[s, t]` trials on.
 
-    `doubled` is bins × (2 × trials): the trials twice over, so that a rotation is a slice. `rhos` holds
-    exp(−1 / τ) for each τ, and last a 1 for the equal weights. `norms` holds each one's sum of weights.
+    `wrapped` is bins × trials, with the trials repeated so that a rotation is a slice. `rhos` holds
+    exp(−1 / τ) for each τ. `scales` holds 1 over each one's sum of weights, and last that of equal weights.
+    `counted` is 1 for each trial, and 0 for the places that fill up the last vector.
     """
-    bins, trials, count = len(doubled), doubled.shape[1] // 2, len(rhos)
-    out = np.empty(len(shifts))
-    filtered, sums = np.empty((count, _BLOCK), np.float32), np.empty((count, _BLOCK), np.float32)
+    x, stride, is_trial, zero = flat(wrapped), wrapped.shape[1], flat(counted), full(_LANES, np.float32(0))
     for shuffle in range(len(shifts)):
-        total, squares = np.zeros(count - 1), np.zeros(count - 1)
-        for start in range(0, trials, _BLOCK):
-            size = min(_BLOCK, trials - start)
-            filtered[:] = 0
-            sums[:] = 0
-            for t in range(first, bins):
-                now = doubled[t, start + shifts[shuffle, t] :]
-                before = doubled[t - first, start + shifts[shuffle, t - first] :]
-                for k in range(count):
-                    rho, own_filtered, own_sums = rhos[k], filtered[k], sums[k]
-                    for i in range(size):
-                        value = rho * own_filtered[i] + before[i]
-                        own_filtered[i] = value
-                        own_sums[i] += now[i] * value
-            for k in range(count - 1):
-                for i in range(size):
-                    contrast = sums[k, i] / norms[k] - sums[-1, i] / norms[-1]
-                    total[k] += contrast
-                    squares[k] += contrast * contrast
-        # Σ c / √Σ c² rises with the t statistic, and is defined even if the trials agree.
-        out[shuffle] = (total / np.sqrt(squares + 1e-30)).max()
-    return out
+        for start in range(0, len(counted), _LANES):
+            # For each τ and for equal weights: the earlier bins under that filter, and their products.
+            past0 = past1 = past2 = past3 = past = sum0 = sum1 = sum2 = sum3 = even = zero
+            for t in range(first, len(wrapped)):
+                now = load(x, t * stride + start + shifts[shuffle, t], _LANES)
+                before = load(x, (t - first) * stride + start + shifts[shuffle, t - first], _LANES)
+                past0 = multiply_add(past0, rhos[0], before)
+                past1 = multiply_add(past1, rhos[1], before)
+                past2 = multiply_add(past2, rhos[2], before)
+                past3 = multiply_add(past3, rhos[3], before)
+                past = past + before
+                sum0 = multiply_add(now, past0, sum0)
+                sum1 = multiply_add(now, past1, sum1)
+                sum2 = multiply_add(now, past2, sum2)
+                sum3 = multiply_add(now, past3, sum3)
+                even = multiply_add(now, past, even)
+            for k in range(TIMESCALES):
+                own = sum0 if k == 0 else sum1 if k == 1 else sum2 if k == 2 else sum3
+                contrasts = (own * scales[k] - even * scales[TIMESCALES]) * load(is_trial, start, _LANES)
+                moments[shuffle, 0, k] += total(contrasts)
+                moments[shuffle, 1, k] += total(contrasts * contrasts)
 
 
 def tested_timescales(bins: int, first: int) -> Floats:
@@ -72,11 +80,28 @@ def statistics(x: Array, shifts: Array, first: int) -> Floats:
 
 def _statistics_of(x: Array, first: int) -> Callable[[Array], Floats]:
     """Return `statistics` as a function of the shifts alone."""
-    bins = x.shape[1]
+    (trials, bins), singles = x.shape, (x * (1 / (np.sqrt(np.vdot(x, x) / x.size) or 1))).astype(np.float32)
+    rhos, scales = _filters(bins, first)
+    counted = padded(np.ones(trials), _LANES, np.float32)
+    wrapped = singles.T.take(np.arange(trials + len(counted)), axis=1, mode="wrap")
+
+    def under(shifts: Array) -> Floats:
+        if shifts.shape[1] != bins or not 0 <= shifts.min() <= shifts.max() <= trials:
+            raise ValueError(f"each shuffle needs {bins} shifts, from 0 to {trials}")
+        moments = np.zeros((len(shifts), 2, TIMESCALES))
+        _fill_moments(wrapped, np.ascontiguousarray(shifts, np.int64), first, rhos, scales, counted, moments)
+        # Σ c / √Σ c² rises with the t statistic, and is defined even if the trials agree.
+        return (moments[:, 0] / np.sqrt(moments[:, 1] + 1e-30)).max(axis=1)
+
+    return under
+
+
+@lru_cache(maxsize=32)
+def _filters(bins: int, first: int) -> tuple[Singles, Singles]:
+    """Return the `rhos` and the `scales` of `_fill_moments`."""
     rhos, lags = np.r_[np.exp(-1 / tested_timescales(bins, first)), 1], np.arange(bins - first)
-    norms = rhos[:, None] ** lags @ (bins - first - lags)
-    doubled = np.ascontiguousarray(np.tile((x / (x.std() or 1)).T.astype(np.float32), 2))
-    return lambda shifts: _shifted_statistics(doubled, shifts, first, rhos.astype(np.float32), norms)
+    scales = 1 / (rhos[:, None] ** lags @ (bins - first - lags))
+    return rhos.astype(np.float32), scales.astype(np.float32)
 
 
 def p_value(rng: np.random.Generator, x: Array, first: int, shuffles: int) -> float:
@@ -86,7 +111,7 @@ def p_value(rng: np.random.Generator, x: Array, first: int, shuffles: int) -> fl
     amount. The data count as one more shuffle, so p is at least 1 / (`shuffles` + 1).
     """
     slabs = drawn_in_slabs(rng, lambda own, shape: own.integers(len(x), size=shape), shuffles + 1, x.shape[1])
-    under = _statistics_of((x - x.mean(axis=0))[rng.permutation(len(x))], first)
+    under = _statistics_of((x - x.mean(axis=0)).take(rng.permutation(len(x)), axis=0), first)
     shifts = next(slabs)
     shifts[0] = 0
     found = np.concatenate([under(shifts), *map(under, slabs)])

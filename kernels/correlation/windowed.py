@@ -9,6 +9,7 @@ where μ1(j) and μ2(j) are the means of the first and the last N − j bins. La
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -17,6 +18,8 @@ from tausweep.kernels.arrays import Array, Floats
 
 _SLAB_BINS = 2**18
 """Windows are transformed this many bins at a time, to bound memory."""
+SHORT_WINDOW = 128
+"""In windows of up to this many bins, products with matrices are quicker than transforms and running sums."""
 _SUMMED_BINS = 2**13
 """In a window of more bins than these, the expectation of an exponential is taken in closed form."""
 
@@ -26,14 +29,33 @@ def covariance(x: Array, y: Array, lags: int) -> Floats:
 
     The last axis of `x` and `y` is time, and that of the result is the lag.
     """
-    bins = x.shape[-1]
-    x, y = (each - each.mean(axis=-1, keepdims=True, dtype=np.float64) for each in (x, y))
+    bins, is_auto = x.shape[-1], x is y
+    x = x - x.mean(axis=-1, keepdims=True, dtype=np.float64)
+    if is_auto and bins <= SHORT_WINDOW and x.size >= bins**2:
+        to_waves, to_products, to_first, to_last = _short_window_operators(bins, lags)
+        return (x @ to_waves) ** 2 @ to_products - (x @ to_first) * (x @ to_last)
+    y = x if is_auto else y - y.mean(axis=-1, keepdims=True, dtype=np.float64)
     size = fft.next_fast_len(bins + lags, real=True)
-    products = fft.irfft(fft.rfft(x, size).conj() * fft.rfft(y, size), size)[..., :lags]
+    spectra = fft.rfft(x, size)
+    products = fft.irfft(spectra.conj() * (spectra if is_auto else fft.rfft(y, size)), size)[..., :lags]
     overlap = bins - np.arange(lags)
-    first_means = np.cumsum(x, axis=-1)[..., ::-1][..., :lags] / overlap
-    last_means = np.cumsum(y[..., ::-1], axis=-1)[..., ::-1][..., :lags] / overlap
-    return products / overlap - first_means * last_means
+    # A whole window adds up to 0, so its first N − j bins add up to minus its last j, and vice versa.
+    products[..., 1:] -= (
+        np.cumsum(x[..., :-lags:-1], axis=-1) * np.cumsum(y[..., : lags - 1], axis=-1) / overlap[1:]
+    )
+    return products / overlap
+
+
+@lru_cache(maxsize=8)
+def _short_window_operators(bins: int, lags: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return four matrices: from a window to its Fourier coefficients, from their squares to the mean of
+    x(t) x(t + j), and from the window to μ1(j) and to μ2(j).
+    """
+    size, times, overlap = (bins + lags) | 1, np.arange(bins)[:, None], bins - np.arange(lags)
+    angles = 2 * np.pi / size * np.arange(1, size // 2 + 1)  # A centred window has nothing at frequency 0.
+    to_products = 2 * np.cos(np.outer(np.tile(angles, 2), np.arange(lags))) / (size * overlap)
+    to_waves = np.hstack([np.cos(times * angles), np.sin(times * angles)])
+    return to_waves, to_products, (times < overlap) / overlap, (times >= bins - overlap) / overlap
 
 
 def autocovariance(windows: Array, lags: int) -> Floats:

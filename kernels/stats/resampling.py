@@ -13,6 +13,8 @@ from tausweep.kernels.arrays import Array, Floats
 
 _SLAB_VALUES = 2**21
 """Weights are made in slabs of about this many values, to bound memory."""
+_CACHED_VALUES = 2**15
+"""A slab of this many weights stays in the cache between being drawn and being used."""
 
 
 def resampled_weights(
@@ -52,8 +54,21 @@ def drawn_in_slabs(
 
 
 def resampled_means(rng: np.random.Generator, values: Floats, resamples: int) -> Floats:
-    """Return the mean row of `values` (items × columns), and below it that of each resample of the rows."""
-    return np.vstack([weights @ values for weights in resampled_weights(rng, len(values), resamples)])
+    """Return the mean row of `values` (items × columns), and below it that of each resample of the rows.
+
+    The resamples are those of `resampled_weights`.
+    """
+    from tausweep.kernels.stats.tallies import fill_tallies
+
+    items, sums = len(values), np.empty((1 + resamples, *values.shape[1:]))
+    # All of `values` is read once for each slab, so a slab has many rows even if they overflow the cache.
+    step = max(1, min(max(_CACHED_VALUES // items, 64), _SLAB_VALUES // items))
+    tallies, sums[0] = np.empty((step, items)), np.ones(items) @ values
+    for start in range(1, 1 + resamples, step):
+        rows = min(step, 1 + resamples - start)
+        fill_tallies(rng.integers(items, size=(rows, items), dtype=np.uint32), tallies)
+        np.matmul(tallies[:rows], values, out=sums[start : start + rows])
+    return np.divide(sums, items, out=sums)
 
 
 def interval(replicates: Floats, lowest: float = -np.inf, highest: float = np.inf) -> tuple[Floats, Floats]:
@@ -61,7 +76,10 @@ def interval(replicates: Floats, lowest: float = -np.inf, highest: float = np.in
 
     A NaN counts against both ends: as `lowest` for the lower, and as `highest` for the upper.
     """
-    rank, unknown = max(int(0.025 * (len(replicates) + 1)) - 1, 0), np.isnan(replicates)
+    rank, ordered = max(int(0.025 * (len(replicates) + 1)) - 1, 0), np.sort(replicates, axis=0)
+    if not np.isnan(ordered[-1]).any():  # A NaN would be sorted last.
+        return ordered[rank], ordered[-1 - rank]
+    unknown = np.isnan(replicates)
     low = np.sort(np.where(unknown, lowest, replicates), axis=0)[rank]
     return low, np.sort(np.where(unknown, highest, replicates), axis=0)[-1 - rank]
 

@@ -65,7 +65,9 @@ def _hole_width(times: Floats, period: float) -> float:
     if not SHORTEST_PERIOD / 2 <= period <= len(times) / LEAST_EXPECTED or period > times[-1] / 10:
         return 0.0
     steps = round(period * STEPS)
-    folded = np.bincount((times * (steps / period)).astype(np.int64) % steps, minlength=steps)
+    places = (times * (steps / period)).astype(np.int32)
+    places -= places // steps * steps  # NumPy divides many times faster than it takes a remainder.
+    folded = np.bincount(places, minlength=steps)
     counts = STEPS * scipy.ndimage.uniform_filter1d(folded.astype(float), STEPS, mode="wrap")
     usual = np.median(counts)
     if usual < LEAST_EXPECTED or counts.min() > usual / 10:

@@ -30,7 +30,8 @@ def placeholders_among_spikes(times: Array) -> list[float]:
     Such a number is negative where no time is, lies far outside the times, or is repeated far more often than
     the times next to it.
     """
-    suspect = np.isin(times, PLACEHOLDERS)
+    suspect = times == np.rint(times) if times.dtype.kind == "f" else np.ones(len(times), bool)
+    suspect[suspect] = np.isin(times[suspect], PLACEHOLDERS)
     if not suspect.any() or suspect.all():
         return []
     others, found = np.sort(times[~suspect]).astype(float).clip(-LATEST_TICKS, LATEST_TICKS), []

@@ -79,6 +79,19 @@ class Timeline:
         ]
         return laid_out
 
+    def nonzero(self, unit: int) -> tuple[Array, Floats]:
+        """Return the bins in which a unit's count is not 0, in order, and what each entry adds to its bin.
+
+        For spike times there is an entry for each spike, which saves going through all the bins.
+        """
+        if spikes := self._on_one_clock:
+            seconds = spikes.counts.filled_times(unit) - self._origin_s + spikes.counts.slack
+            places = np.floor(seconds / (spikes.bin_ms / 1000))
+            bins = places[slice(*places.searchsorted([0, self.size]))].astype(np.int64)
+            return bins, np.ones(len(bins))
+        bins = np.flatnonzero(counts := self.counts(unit))
+        return bins, counts[bins]
+
     def laid_out(self, values: Floats, trials: Array) -> Floats:
         """Return a signal in every bin, from the trials × bins of these trials. It is NaN in the others."""
         laid_out = np.full(self.size, np.nan)
@@ -94,16 +107,16 @@ class Timeline:
         if not isinstance(session := self.recording, WholeSession):
             begins, recorded = self.windows[0], session.recorded(unit)
             return self.within(begins[recorded], (begins + session.lengths_of((unit,)))[recorded])
-        edges = self._origin_s + np.arange(self.size + 1) * session.bin_ms / 1000
         time = session.recorded_time.with_sure_gaps() if sure_gaps else session.recorded_time
-        return time.covers(unit, edges[:-1], edges[1:], session.counts.slack)
+        starts, stops = time.unrecorded(unit, slack := session.counts.slack).T
+        return ~self.within(np.floor(self._in_bins(starts + slack)), np.ceil(self._in_bins(stops - slack)))
 
     def within(self, begins: Array, ends: Array) -> Array:
         """Return the bins that lie from any of `begins` up to its end."""
-        opened, closed = (
-            np.bincount(np.clip(each, 0, self.size), minlength=self.size + 1) for each in (begins, ends)
-        )
-        return np.cumsum(opened - closed)[:-1] > 0
+        inside = np.zeros(self.size, bool)
+        for begin, end in np.clip([begins, ends], 0, self.size).astype(int).T.tolist():
+            inside[begin:end] = True
+        return inside
 
     def events(self, column: str, field: str) -> Floats:
         """Return the time of an event for every row of the trial table, or NaN. The key `field` names it."""

@@ -1,10 +1,12 @@
 """A neuron's counts cut into windows, which is what every method measures its curve from."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
-from tausweep.kernels.correlation.first_lag import first_lags_in_windows
-from tausweep.kernels.correlation.resampled import Curves, each_autocovariance, resampled_autocorrelations
+from tausweep.kernels.correlation.first_lag import first_lags_of
+from tausweep.kernels.correlation.resampled import Curves, ResampledWindows, each_autocovariance
 from tausweep.sweeps.core.errors import Excluded
 from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.core.plans import Key
@@ -36,7 +38,7 @@ class Windows:
         self._covered = activity.coverage(recording, units, trials)
         self._lengths = recording.lengths_of(self._covered.units)[self._covered.trials]
         self._trials = activity.summed_counts(recording, self._covered)
-        self._each: dict[int, Floats] = {}
+        self._resampled: dict[tuple[Key, int, int], ResampledWindows] = {}
         self._starts: dict[tuple[Key, int, int, int], Array] = {}
         self.counts = activity.windows_of(self._trials, self._lengths, bins, False)[0]
         """The counts as they are, as windows × bins."""
@@ -45,10 +47,11 @@ class Windows:
             "windows": len(self.counts),
         }
         """The cells of `results` that say what was used."""
-        if self.counts.size and activity.are_counts(self.counts):
+        if self.counts.size and (isinstance(recording, SpikeRecording) or activity.are_counts(self.counts)):
+            spikes = self.counts.sum()
             self.facts |= {
-                "spikes": int(self.counts.sum()),
-                "rate_hz": self.counts.mean() * 1000 / recording.bin_ms,
+                "spikes": int(spikes),
+                "rate_hz": spikes / self.counts.size * 1000 / recording.bin_ms,
             }
         self.warnings = [
             *self._covered.warnings,
@@ -66,20 +69,15 @@ class Windows:
             self.warnings.append(Notice("drift", "its rate drifts more than twofold over the session"))
             # The response to the trial drifts with the rate, and what is left of it would pass for a decay.
             parts = max(1, len(self._trials) // LOCAL_TRIALS)
-        groups, bins = np.array_split(np.arange(len(self._trials)), parts), self.counts.shape[1]
-        cut = [
-            activity.windows_of(self._trials[rows], self._lengths[rows], bins, self._subtract_average)
-            for rows in groups
+        bins, edges = self.counts.shape[1], _part_edges(len(self._trials), parts)
+        groups = [
+            (self._trials[a:b], self._lengths[a:b], bins, self._subtract_average) for a, b in pairwise(edges)
         ]
-        self.residuals, independent = np.vstack([windows for windows, _ in cut]), sum(each for _, each in cut)
-        self._check(independent)
+        cut = [activity.windows_of(*group) for group in groups]
+        self.residuals = np.concatenate([windows for windows, _ in cut])
+        self._check(independent := sum(each for _, each in cut))
         self._kept = independent / len(self.residuals)
-        self._mean_counts = np.concatenate(
-            [
-                activity.mean_counts(self._trials[rows], self._lengths[rows], bins, self._subtract_average)
-                for rows in groups
-            ]
-        )
+        self._mean_counts = np.concatenate([activity.mean_counts(*group) for group in groups])
         if len(self.residuals) < FEW_WINDOWS:
             text = f"with fewer than {FEW_WINDOWS} windows, the intervals are too narrow"
             self.warnings.append(Notice("few_samples", text))
@@ -91,17 +89,17 @@ class Windows:
                 "for a long recording, set subtract_trial_average = false, and cut it with window_ms",
                 code="few_trials",
             )
-        if (active := np.count_nonzero(self.counts)) < MIN_ACTIVE_BINS:
+        if (active := np.count_nonzero(self.counts != 0)) < MIN_ACTIVE_BINS:
             raise Excluded(
                 f"only {active} bins have spikes, and a fit needs {MIN_ACTIVE_BINS}", code="few_spikes"
             )
-        if np.ptp(self.residuals, axis=1).max() <= 1e-12 * abs(self.counts).max():
+        if abs(np.diff(self.residuals)).max() <= 1e-12 * max(self.counts.max(), -self.counts.min()):
             after = " once the trial average is subtracted" * self._subtract_average
             raise Excluded(f"constant within each window{after}", code="constant")
 
     def autocorrelations(self, key: Key, lags: int, resamples: int) -> Curves:
         """Return the windowed autocorrelation of the residuals, with its resamples."""
-        return resampled_autocorrelations(key.rng(), self._autocovariances(lags), resamples)
+        return self._resampled_windows(key, lags, resamples).autocorrelations
 
     def first_clean_lags(self, key: Key, lags: Lags, timescales: int, resamples: int) -> Array:
         """Return the first lag that is clear of the neuron's spike history, in the data and in each resample.
@@ -110,23 +108,16 @@ class Windows:
         """
         count = min(lags.count, lags.bins - 1)
         if (asked := (key, count, timescales, resamples)) not in self._starts:
-            counts = self._mean_counts if "spikes" in self.facts else None
-            self._starts[asked] = first_lags_in_windows(
-                key.rng(),
-                self._autocovariances(count),
-                counts,
-                lags.bins,
-                lags.bin_ms,
-                timescales,
-                self._kept,
-                resamples,
-            )
+            windows = self._resampled_windows(key, count, resamples)
+            self._starts[asked] = first_lags_of(windows, lags.bins, lags.bin_ms, timescales, self._kept)
         return self._starts[asked]
 
-    def _autocovariances(self, lags: int) -> Floats:
-        if lags not in self._each:
-            self._each[lags] = each_autocovariance(self.residuals, lags)
-        return self._each[lags]
+    def _resampled_windows(self, key: Key, lags: int, resamples: int) -> ResampledWindows:
+        if (asked := (key, lags, resamples)) not in self._resampled:
+            counts = self._mean_counts if "spikes" in self.facts else None
+            each = each_autocovariance(self.residuals, lags)
+            self._resampled[asked] = ResampledWindows(key.rng(), each, counts, resamples)
+        return self._resampled[asked]
 
     def spike_times(self) -> tuple[Floats, Floats, float]:
         """Return the units' merged spike times, when each window begins, and the rounding error, all in s."""
@@ -149,12 +140,20 @@ class Windows:
         return activity.windows_of(fine, lengths, bins, False)[0]
 
 
+def _part_edges(size: int, parts: int) -> list[int]:
+    """Return the edges of equal parts, of which the first few are longer by one if they must be."""
+    length, longer = divmod(size, parts)
+    return [part * length + min(part, longer) for part in range(parts + 1)]
+
+
 def _drifts(counts: Floats) -> bool:
     """Say whether the rate in one part of the session is clearly over twice that in another."""
     if len(counts) < 2 * FEW_WINDOWS or counts.min() < 0:
         return False
-    blocks = np.array_split(counts.mean(axis=1), DRIFT_BLOCKS)
-    means, errors = np.array([(each.mean(), each.var(ddof=1) / len(each)) for each in blocks]).T
+    rates, edges = np.einsum("ij->i", counts) / counts.shape[1], _part_edges(len(counts), DRIFT_BLOCKS)
+    sizes = np.diff(edges)
+    means = np.add.reduceat(rates, edges[:-1]) / sizes
+    errors = np.add.reduceat((rates - np.repeat(means, sizes)) ** 2, edges[:-1]) / (sizes * (sizes - 1))
     low, high = means.argmin(), means.argmax()
     clear = means[high] - means[low] > DRIFT_ERRORS * np.sqrt(errors[high] + errors[low])
     return bool(clear and means[high] > DRIFT_FACTOR * means[low])

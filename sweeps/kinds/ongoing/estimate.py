@@ -15,7 +15,7 @@ from tausweep.sweeps.core.errors import Excluded
 from tausweep.sweeps.core.notices import Notice, excluded_cells, with_warnings
 from tausweep.sweeps.core.profiles import FLAT, profile_grid, profile_rows
 from tausweep.sweeps.core.tables import Block, Rows, estimate_columns
-from tausweep.sweeps.kinds.ongoing.session import LagRange, Session
+from tausweep.sweeps.kinds.ongoing.session import LagRange
 
 MIN_BLOCKS, FEW_BLOCKS = 5, 20
 BLOCK_LAGS = 20
@@ -106,22 +106,3 @@ def _warnings(row: Block, shape: DecayShape, curves: Curves, likelihoods: Floats
         yield Notice("bad_fit", "one exponential fits badly: look at the curves")
     if row["blocks"] < FEW_BLOCKS:
         yield Notice("few_samples", f"with fewer than {FEW_BLOCKS} blocks, the intervals are too narrow")
-
-
-def means_around_events(
-    session: Session, counts: Floats, expected: Floats, kept: Array
-) -> Iterator[tuple[Block, Floats, Floats]]:
-    """Give each event with its times, and the mean in a bin there: as observed, and as it was removed."""
-    if not session.responses:
-        return
-    totals, bin_ms = (
-        np.pad(np.cumsum([counts, expected, kept], axis=1), ((0, 0), (1, 0))),
-        session.recording.bin_ms,
-    )
-    for response in session.responses:
-        offsets = response.first + session.step * (np.arange(response.count + 1) - 0.5)
-        edges = np.rint(np.clip(response.times[np.isfinite(response.times), None] + offsets, 0, len(kept)))
-        observed, removed, bins = np.diff(totals[:, edges.astype(int)].sum(axis=1))
-        bins = np.where(bins > 0, bins, np.nan)
-        times_ms = np.round((offsets[:-1] + session.step / 2) * bin_ms, 9)
-        yield {"event": response.name, "time_ms": times_ms}, observed / bins, removed / bins

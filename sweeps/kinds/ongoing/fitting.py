@@ -15,12 +15,12 @@ from tausweep.sweeps.core.profiles import profile_rows
 from tausweep.sweeps.core.tables import Block, Rows
 from tausweep.sweeps.data.activity import are_counts, best_covered
 from tausweep.sweeps.data.overlap import overlap_warnings
+from tausweep.sweeps.data.recording import SpikeRecording
 from tausweep.sweeps.data.source import Source
 from tausweep.sweeps.kinds.ongoing.estimate import (
     block_edges,
     check_pairs,
     estimate_rows,
-    means_around_events,
     profile_taus,
 )
 from tausweep.sweeps.kinds.ongoing.params import OngoingParams
@@ -41,7 +41,7 @@ def fit_units(
         counts, kept, warnings = _counts(session, units, trials)
         row = with_warnings(row, warnings) | {
             "spikes": int(counts.sum()),
-            "duration_s": kept.sum() * bin_ms / 1000,
+            "duration_s": np.count_nonzero(kept) * bin_ms / 1000,
         }
         row["rate_hz"] = row["spikes"] / row["duration_s"]
         if row["spikes"] < MIN_SPIKES:
@@ -49,9 +49,9 @@ def fit_units(
         edges = block_edges(kept, lags, params.block_ms and params.block_ms / bin_ms, bin_ms)
         regression, own = session.regression(kept)
         expected, weights = expected_counts(
-            counts, regression.fit(counts), kept, round(session.times.drift_ms / bin_ms)
+            counts, regression.fit(counts, is_masked=True), kept, round(session.times.drift_ms / bin_ms)
         )
-        sums = np.hstack(curve_sums(counts, expected, weights, edges, own))
+        sums = np.hstack(curve_sums(counts, expected, weights, edges, own, np.float32))
         curves = resampled_curves(
             key.rng(), sums, params.resamples, lambda means: ratio(*np.hsplit(means, 2))
         )
@@ -61,7 +61,7 @@ def fit_units(
     rows = estimate_rows(row | {"blocks": len(sums)}, curves, lags, bin_ms, taus_ms)
     responses = [
         where | {"observed_hz": observed * 1000 / bin_ms, "removed_hz": removed * 1000 / bin_ms}
-        for where, observed, removed in means_around_events(session, counts, expected, kept)
+        for where, observed, removed in session.means_around_events(counts, expected, kept)
     ]
     return rows | {"responses": responses}
 
@@ -73,10 +73,9 @@ def _counts(
     recording, timeline, counted = session.recording, session.timeline, session.counted(trials)
     remark = recording.span_remark(units)
     windows = np.arange(recording.trial_count) if trials is None else trials
-    places, shared = best_covered(
-        np.array([timeline.recorded(unit, sure_gaps=True)[counted] for unit in units])
-    )
-    if not shared.any():
+    recorded = np.array([timeline.recorded(unit, sure_gaps=True) & counted for unit in units])
+    places, kept = best_covered(recorded) if len(units) > 1 else (np.zeros(1, int), recorded[0])
+    if not kept.any():
         raise Excluded(
             f"none of the time that counts lies within its recorded span{remark}", code="not_recorded"
         )
@@ -91,20 +90,17 @@ def _counts(
                 "units_left_out", f"{count_phrase(left_out, 'unit')} left out as recorded too briefly{remark}"
             )
         )
-    if (lost := 1 - shared.mean()) >= 0.01:
+    if (lost := 1 - np.count_nonzero(kept) / np.count_nonzero(counted)) >= 0.01:
         warnings.append(
             Notice("outside_span", f"{lost:.0%} of the time is dropped as outside its recorded span{remark}")
         )
-    kept = counted.copy()
-    kept[counted] = shared
-    counts = np.zeros(timeline.size)
-    for place in places:
-        counts += np.where(kept, timeline.counts(units[place]), 0)
-    if not np.isfinite(counts).all():
-        raise Excluded("it has NaN or infinite values; leave those trials out", code="not_finite")
-    if not are_counts(counts):
-        raise Excluded("it has negative or fractional values, and needs spike counts", code="not_counts")
-    if recording.inferences.is_allowed and (paused := session.paused(counts, kept)).any():
+    bins, amounts = map(
+        np.concatenate, zip(*(timeline.nonzero(units[place]) for place in places), strict=True)
+    )
+    bins, amounts = bins[is_kept := kept[bins]], amounts[is_kept]
+    if len(amounts) and not isinstance(recording, SpikeRecording):
+        _check_counts(amounts if len(places) == 1 else np.bincount(bins, amounts))
+    if recording.inferences.is_allowed and (paused := session.paused(bins, amounts, kept)).any():
         text = (
             f"{paused.sum() / kept.sum():.0%} of the time is dropped, as it is silent between trials: if the "
             "silence is real, set data.infer_spans = false"
@@ -113,4 +109,11 @@ def _counts(
         kept &= ~paused
     elif recording.content == "session":  # Where the events do not show a gap's edges, its spikes must.
         kept &= timeline.recorded(units[places[0]])
-    return counts * kept, kept, warnings
+    return np.bincount(bins, amounts * kept[bins], len(kept)).astype(float, copy=False), kept.copy(), warnings
+
+
+def _check_counts(counts: Floats) -> None:
+    if not np.isfinite(counts).all():
+        raise Excluded("it has NaN or infinite values; leave those trials out", code="not_finite")
+    if not are_counts(counts):
+        raise Excluded("it has negative or fractional values, and needs spike counts", code="not_counts")

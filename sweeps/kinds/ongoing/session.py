@@ -1,21 +1,24 @@
 """What all neurons of a session share: the lags, the task's events, and the time that counts."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
-from tausweep.kernels.ongoing.expected import TaskRegression, silent_ends, triangles
-from tausweep.sweeps.core.codec import digest
+from tausweep.kernels.ongoing.expected import silent_offsets
+from tausweep.kernels.ongoing.responses import EventRegression, Spans
 from tausweep.sweeps.core.errors import InputError, count_phrase
 from tausweep.sweeps.core.names import find_name, list_values, natural_order
 from tausweep.sweeps.core.notices import Notice
+from tausweep.sweeps.core.tables import Block
 from tausweep.sweeps.data.magnitudes import check_length
 from tausweep.sweeps.data.recording import Recording, bins_within
 from tausweep.sweeps.data.strays import listed
 from tausweep.sweeps.data.timeline import Timeline
+from tausweep.sweeps.kinds.ongoing.memory import memory_of
 from tausweep.sweeps.kinds.ongoing.params import OngoingParams
 from tausweep.sweeps.kinds.ongoing.times import MAX_LAGS, Times
 
@@ -72,7 +75,10 @@ class Response:
 
 
 class Session:
-    """Lays a recording out for `ongoing`, and raises `InputError` if the parameters do not suit it."""
+    """Lays a recording out for `ongoing`, and raises `InputError` if the parameters do not suit it.
+
+    Each neuron's task makes its own, but what takes time is worked out once in a process.
+    """
 
     def __init__(self, recording: Recording, params: OngoingParams) -> None:
         self.recording, self._params = recording, params
@@ -89,7 +95,10 @@ class Session:
                 f"{MAX_BINS:,}. Use wider bins, and look for a stray time or a wrong time unit."
             )
         self._is_whole = recording.content == "session" or getattr(recording, "is_unbroken", False)
-        self.events = {name: self._event(name) for name in self._event_names()}
+        self._memory = memory_of(recording, params)
+        self.events = self._memory.get(
+            "events", lambda: {name: self._event(name) for name in self._event_names()}
+        )
         """This has the time of each event in every row of the trial table."""
 
     def _event_names(self) -> list[str]:
@@ -132,6 +141,9 @@ class Session:
 
     def event_warnings(self) -> list[Notice]:
         """Return a warning for each event whose column has placeholders or stray times."""
+        return self._memory.get("warnings", self._event_warnings)
+
+    def _event_warnings(self) -> list[Notice]:
         trials, warnings = self.recording.trials, []
         for name in self.events:
             assert trials is not None
@@ -162,6 +174,9 @@ class Session:
 
     def counted(self, trials: Array | None) -> Array:
         """Return the bins that count for these of the recording's trials, or for all that it keeps."""
+        return self._memory.get("counted", lambda: self._counted(trials), trials).copy()
+
+    def _counted(self, trials: Array | None) -> Array:
         timeline, chosen = self.timeline, slice(None) if trials is None else trials
         if not self._is_whole:
             return timeline.within(*timeline.windows[:, chosen])
@@ -185,19 +200,34 @@ class Session:
         begins, ends = np.rint(np.clip([begins, ends], 0, self.timeline.size)).astype(int)
         return order, begins, ends
 
-    def paused(self, counts: Floats, kept: Array) -> Array:
+    def paused(self, fired: Array, amounts: Floats, kept: Array) -> Array:
         """Return the kept bins at the start or the end of the trials in which spikes are all but absent.
 
         Many rigs record only during trials, and few files say so. The pauses would pass for long silences.
+        `fired` and `amounts` are those of `Timeline.nonzero`, within the kept bins.
         """
         found = np.zeros(len(kept), bool)
-        if self._is_whole and self.events:
-            (order, begins, _), places = self._trial_times, np.flatnonzero(kept)
-            trials = order[np.searchsorted(begins, places, "right") - 1]
-            for event in self._extents:
-                offsets = (places - np.floor(event[trials])).clip(-len(kept), len(kept)).astype(int)
-                found[places] |= silent_ends(offsets - offsets.min(), counts[places])
+        if not (self._is_whole and self.events):
+            return found
+        occupied = self._memory.get("offsets", lambda: self._occupied_offsets(kept), kept)
+        for side, (offsets, (lowest, bins)) in enumerate(zip(self._offsets(fired), occupied, strict=True)):
+            if (silent := silent_offsets(bins, np.bincount(offsets - lowest, amounts, len(bins)))).any():
+                places = np.flatnonzero(kept)
+                found[places] |= silent[self._offsets(places)[side] - lowest]
         return found
+
+    def _offsets(self, bins: Array) -> list[Array]:
+        """Return how far each of these bins lies after the first event of its trial, and after the last."""
+        (order, begins, _), size = self._trial_times, self.timeline.size
+        if (bins[1:] >= bins[:-1]).all():
+            trials = np.repeat(order, np.diff(bins.searchsorted(begins[1:]), prepend=0, append=len(bins)))
+        else:
+            trials = order[np.searchsorted(begins[1:], bins, "right")]
+        return [(bins - np.floor(event)[trials]).clip(-size, size).astype(int) for event in self._extents]
+
+    def _occupied_offsets(self, kept: Array) -> list[tuple[int, Array]]:
+        """For both sorts of `_offsets`, return the lowest, and the number of kept bins at each from there."""
+        return [(each.min(), np.bincount(each - each.min())) for each in self._offsets(np.flatnonzero(kept))]
 
     @cached_property
     def responses(self) -> list[Response]:
@@ -257,22 +287,34 @@ class Session:
                 f"{self.times.max_lag_ms:g} ms. Lower it and first_lag_ms, or {remedy}."
             )
 
-    def regression(self, kept: Array) -> tuple[TaskRegression, Floats]:
-        """Return the regression over the `kept` bins, and its own correlation.
+    def regression(self, kept: Array) -> tuple[EventRegression, Floats]:
+        """Return the regression over the `kept` bins, and its own correlation."""
 
-        Setting it up takes longer than a neuron's fit, so a process keeps the last few that it made.
-        """
-        responses = [*self.responses, *self._condition_responses()]
-        name = digest(responses, np.packbits(kept), len(kept), self.step, self.lags)
-        if name not in _RECENT:
-            sets = [triangles(each.times, each.first, self.step, each.count, len(kept)) for each in responses]
-            regression = TaskRegression(sets, kept)
-            while len(_RECENT) >= _KEPT_REGRESSIONS:
-                del _RECENT[next(iter(_RECENT))]
-            _RECENT[name] = regression, regression.own_correlation(2 * self.lags.measured)
-        _RECENT[name] = _RECENT.pop(name)
-        return _RECENT[name]
+        def make() -> tuple[EventRegression, Floats]:
+            responses = (*self.responses, *self._condition_responses())
+            regression = EventRegression(
+                [(each.times, each.first, each.count) for each in responses], self.step, kept
+            )
+            return regression, regression.own_correlation(2 * self.lags.measured)
 
+        return self._memory.get("regression", make, kept)
 
-_KEPT_REGRESSIONS = 2
-_RECENT: dict[str, tuple[TaskRegression, Floats]] = {}
+    def means_around_events(
+        self, counts: Floats, expected: Floats, kept: Array
+    ) -> Iterator[tuple[Block, Floats, Floats]]:
+        """Give each event with its times, and the mean in a bin there: as observed, and as it was removed."""
+        offsets = [each.first + self.step * (np.arange(each.count + 1) - 0.5) for each in self.responses]
+        ends = np.cumsum([0, *map(len, offsets)])
+
+        def make_spans() -> Spans:
+            times = [each.times[np.isfinite(each.times), None] for each in self.responses]
+            return Spans.between([np.rint(a + b) for a, b in zip(times, offsets, strict=True)], len(kept))
+
+        spans = self._memory.get("spans", make_spans)
+        bins = self._memory.get("bins in spans", lambda: spans.sums(kept, ends[-1])[0], kept)
+        observed, removed = (
+            spans.sums(each, ends[-1])[0] / np.where(bins > 0, bins, np.nan) for each in (counts, expected)
+        )
+        for response, own, begin, end in zip(self.responses, offsets, ends, ends[1:] - 1, strict=False):
+            times_ms = np.round((own[:-1] + self.step / 2) * self.recording.bin_ms, 9)
+            yield {"event": response.name, "time_ms": times_ms}, observed[begin:end], removed[begin:end]

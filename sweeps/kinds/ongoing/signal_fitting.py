@@ -22,7 +22,6 @@ from tausweep.sweeps.kinds.ongoing.estimate import (
     block_edges,
     check_pairs,
     estimate_rows,
-    means_around_events,
     profile_taus,
 )
 from tausweep.sweeps.kinds.ongoing.params import OngoingParams
@@ -70,7 +69,7 @@ def fit_channels(
     row |= {"blocks": len(sums), "fit_stop_ms": round(lags.last * bin_ms, 9)}
     responses = [
         where | {"observed_signal": level + scale * observed, "removed_signal": level + scale * removed}
-        for where, observed, removed in means_around_events(session, values, expected, kept)
+        for where, observed, removed in session.means_around_events(values, expected, kept)
     ]
     return estimate_rows(row, curves, lags, bin_ms, taus_ms) | {"responses": responses}
 

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.optimize import nnls
 from scipy.stats import mannwhitneyu
 
-from tausweep.kernels.correlation import across, exponentials, shuffle
+from tausweep.kernels.correlation import across, exponentials, shapes, shuffle, windowed
+from tausweep.kernels.correlation import resampled as resampling
 from tausweep.kernels.correlation.binning import bin_spikes, rounding_error
 from tausweep.kernels.stats import roc
 from tausweep.kernels.stats.resampling import interval, resampled_means, resampled_weights
@@ -129,3 +130,33 @@ def test_undefined_resamples_open_both_sides():
     assert interval(values) == (10, 390)
     values[100:110] = np.nan
     assert interval(values, 0, np.inf) == (0, np.inf)
+
+
+@pytest.mark.parametrize("shape", [(60, 20), (3, 20), (4, 150)])
+def test_a_windows_autocovariance_is_its_definition_by_either_route(rng, shape):
+    x, bins = rng.poisson(3, shape), shape[1]
+    expected = [[np.cov(row[: bins - j], row[j:], bias=True)[0, 1] for j in range(bins - 1)] for row in x]
+    np.testing.assert_allclose(resampling.each_autocovariance(x, bins - 1), expected, atol=1e-12)
+
+
+def test_written_out_influences_are_those_found_by_a_nudge(rng):
+    counts = rng.poisson(rng.gamma(4, 0.5, (80, 1)), (80, 30))
+    each, means = resampling.each_autocovariance(counts, 12), counts.mean(axis=1)
+    rows = np.c_[each - 0.9 * means[:, None] * windowed.expected_impulses(1, 30, 12), means]
+    windows = resampling.ResampledWindows(np.random.default_rng(1), each, means, 50)
+    for found, samples, statistic in (
+        (windows.autocorrelations, each, lambda m: m / m[:, :1]),
+        (windows.excess(30, 0.9), rows, lambda m: m[:, :-1] / m[:, -1:] ** 2),
+    ):
+        expected = resampling.resampled_curves(np.random.default_rng(1), samples, 50, statistic)
+        np.testing.assert_allclose(found.values, expected.values, atol=1e-12)
+        np.testing.assert_allclose(found.influences, expected.influences, atol=1e-5)
+        shape, edges = shapes.windowed_shape(30, 12, 1, 1), np.array([1, 2, 4, 12])
+        assert (shape.agrees(found, edges, 0.3) == (shape.misfit_p(found, edges) >= 0.3)).all()
+
+
+@pytest.mark.parametrize("items", [1, 7, 900])
+def test_resampled_means_are_those_of_the_resampled_weights(rng, items):
+    values = rng.random((items, 3))
+    weights = np.vstack(list(resampled_weights(np.random.default_rng(1), items, 150)))
+    np.testing.assert_allclose(resampled_means(np.random.default_rng(1), values, 150), weights @ values)

@@ -12,6 +12,7 @@ from tausweep.kernels.ongoing.expected import (
     triangles,
     triangular_sums,
 )
+from tausweep.kernels.ongoing.responses import EventRegression
 
 
 def test_triangles_are_their_definition_also_at_the_ends_of_the_session(rng):
@@ -28,6 +29,41 @@ def test_the_regression_is_least_squares_on_the_kept_bins_even_if_two_events_are
     np.testing.assert_allclose(regression.fit(counts), hat @ counts, atol=1e-5)
     exact = np.array([np.trace(hat, lag) for lag in range(10)]) / kept.sum()
     np.testing.assert_allclose(regression.own_correlation(10), exact, atol=0.3 * exact[0])
+
+
+@pytest.mark.parametrize("step", [1, 2.5, 10])
+def test_the_regression_by_spans_equals_that_by_its_matrix(rng, step):
+    events = np.r_[rng.uniform(-100, 5100, 150), np.nan]  # They overlap, and run off both ends.
+    responses = [
+        (events, -7.3, 9),
+        (events[::2], -7.3, 9),
+        (np.arange(0.0, 5000, 50), 0, 4),
+        (events[:0], 0, 2),
+    ]
+    kept, counts = rng.random(5000) < 0.8, rng.poisson(2, 5000).astype(float)
+    for chosen in responses, []:
+        plain = TaskRegression([triangles(e, first, step, count, 5000) for e, first, count in chosen], kept)
+        fast = EventRegression(chosen, step, kept)
+        np.testing.assert_allclose(fast.fit(counts), plain.fit(counts), atol=1e-6)
+        np.testing.assert_allclose(fast.own_correlation(30), plain.own_correlation(30), atol=1e-7)
+
+
+@pytest.mark.parametrize(("bins", "half_width"), [(50, 80), (200_000, 700), (200_001, 1)])
+def test_the_expected_count_is_its_definition(rng, bins, half_width):
+    counts, kept = rng.poisson(0.5, bins).astype(float), rng.random(bins) < 0.9
+    kept[bins // 2 : bins // 2 + 3 * half_width] = False
+    fitted = np.where(rng.random(bins) < 0.3, 0.6, rng.uniform(0.1, 0.9, bins))
+    observed, predicted = (triangular_sums(each * kept, half_width) for each in (counts, fitted))
+    expected, weights = expected_counts(counts, fitted, kept, half_width)
+    np.testing.assert_allclose(expected, fitted * kept * observed / np.where(kept, predicted, 1), atol=1e-4)
+    np.testing.assert_allclose(weights, kept / (1 + 4 * (fitted / np.median(fitted[kept]) - 1) ** 2))
+
+
+@pytest.mark.parametrize("lags", [1, 171, 400, 800])
+def test_products_in_single_precision_are_those_in_double(rng, lags):
+    values, edges = rng.random(9000).astype(np.float32), np.array([3, 4, 70, 4500, 9000])
+    exact = block_products(values.astype(float), edges, lags)
+    np.testing.assert_allclose(block_products(values, edges, lags), exact, rtol=3e-6)
 
 
 def test_triangular_sums_are_a_convolution(rng):
