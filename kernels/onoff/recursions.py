@@ -2,6 +2,8 @@
 
 Arrays are states × bins, with the bins of all trials packed as `packing.Layout` says. `offsets` is
 `Layout.offsets`, `stored` is `Counts.stored`, and `start`, `moves` and `rates` are those of `hmm.Hmm`.
+
+A fit takes its steps with `expectation`, which does the same on vectors, and is tested against these loops.
 """
 
 import math

@@ -1,5 +1,6 @@
 """Group units into the populations that are fitted. Each unit is one channel of the model."""
 
+import weakref
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,8 @@ MIN_SPIKES = 20
 """A population needs this many spikes in all."""
 MIN_GROUPS = 4
 """Cross-validation leaves out channels in at least this many groups, if there are so many channels."""
+_packed: dict[tuple[object, ...], Counts] = {}
+"""The tasks of one fit all read the same counts, so the last are kept while their recording lives."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +45,15 @@ class Population:
         """Return the number of bins in each of its trials."""
         return source.lengths_of(self.units)[self.trials]
 
-    def counts(self, source: Recording, chosen: Array | slice = slice(None)) -> Counts:
-        """Return its counts as the fitting kernels take them, in all its trials or in the `chosen` ones."""
-        trials = self.trials[chosen]
-        return Counts((source.for_states(unit)[trials] for unit in self.units), self.lengths(source)[chosen])
+    def counts(self, source: Recording) -> Counts:
+        """Return its counts as the fitting kernels take them. They must not be changed."""
+        name = id(source), self.units, self.trials.tobytes()
+        if (counts := _packed.get(name)) is None:
+            _packed.clear()
+            channels = (source.for_states(unit)[self.trials] for unit in self.units)
+            _packed[name] = counts = Counts(channels, self.lengths(source))
+            weakref.finalize(source, _packed.pop, name, None)
+        return counts
 
 
 def area_names(source: Recording, params: OnOffParams) -> list[str]:

@@ -41,14 +41,13 @@ def _refits(
     There are no refits if the fit did not converge, or has too few trials.
     """
     trials = len(structure.population.trials)
-    trainer = Trainer(structure.population.counts(source), structure.states, structure.phases)
+    counts = structure.population.counts(source)
+    trainer = Trainer(counts, structure.states, structure.phases)
     trainer.step(fit.model)
     models, shares = [fit.model], [trainer.occupancy]
     groups = np.arange(trials) * min(GROUPS, trials) // trials
     for group in np.unique(groups) if fit.converged and trials >= MIN_TRIALS else ():
-        trainer = Trainer(
-            structure.population.counts(source, groups != group), structure.states, structure.phases
-        )
+        trainer = Trainer(counts.of_trials(groups != group), structure.states, structure.phases)
         models.append(trainer.fit(fit.model, params.tolerance, params.max_iterations)[0])
         shares.append(trainer.occupancy)
     return models, np.array(shares)

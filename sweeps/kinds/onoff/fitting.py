@@ -1,7 +1,7 @@
 """Fit a model from several random starts, and measure its error on trials that it has not seen.
 
 The fits are by expectation–maximisation (EM), which can end in a local optimum. The functions that return a
-`Plan` only hand out tasks, and `_run_restarts` and `_test_fit` are those tasks.
+`Plan` only hand out tasks, and `_run_restarts` and `_validate_fold` are those tasks.
 """
 
 from dataclasses import dataclass
@@ -10,14 +10,17 @@ import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.onoff.hmm import Hmm, Trainer, prediction_errors
+from tausweep.kernels.onoff.packing import Counts
 from tausweep.sweeps.core.codec import Shared
-from tausweep.sweeps.core.plans import Key, Plan, compute, compute_one, gather, task
+from tausweep.sweeps.core.plans import Key, Plan, compute, task
 from tausweep.sweeps.data.source import Source
 from tausweep.sweeps.kinds.onoff.channels import Population
 from tausweep.sweeps.kinds.onoff.params import OnOffParams
 
 TASK_SECONDS = 0.5
 """Restarts are shared out into tasks of about this length."""
+RACE_SHARE = 0.3
+"""A fold's race takes about this share of the time that all its starts would take on all trials."""
 WINDOWS_MS = (10, 20, 50, 100, 200, 500)
 """The table `validation` has the error in these windows, as well as in `cv_window_ms`."""
 
@@ -82,7 +85,7 @@ class Validation:
 
 def em_seconds(bins: float, channels: int, states: int) -> float:
     """Return the rough seconds of EM from one start, which takes more steps the more states there are."""
-    return 1e-9 * bins * states * (10 + states + channels / 4) * min(12 * states**2 - 10, 400)
+    return (4e-5 + 1e-9 * bins * states * (2 + states / 2 + channels / 20)) * min(12 * states**2 - 10, 400)
 
 
 def cv_windows(params: OnOffParams, bin_ms: float) -> list[int]:
@@ -90,22 +93,26 @@ def cv_windows(params: OnOffParams, bin_ms: float) -> list[int]:
     return list(dict.fromkeys(max(round(each / bin_ms), 1) for each in (params.cv_window_ms, *WINDOWS_MS)))
 
 
+def _random_start(key: Key, structure: ModelStructure, counts: Counts) -> Hmm:
+    model, phases = Hmm.random(key.rng(), structure.states, counts.means), structure.phases
+    if phases is None:
+        return model
+    return Hmm(model.start, model.moves, np.take_along_axis(model.rates, phases, axis=0))
+
+
 def _run_restarts(
     key: Key,
     data: Shared[Source],
     structure: ModelStructure,
-    chosen: Array,
     params: OnOffParams,
     restarts: list[int],
     guess: Hmm | None,
 ) -> list[Fit]:
     """Run EM once for each of the numbered `restarts`, each of which has a random stream of its own."""
-    counts = structure.population.counts(data.value.recording(), chosen)
-    trainer, fits, phases = Trainer(counts, structure.states, structure.phases), [], structure.phases
+    counts = structure.population.counts(data.value.recording())
+    trainer, fits = Trainer(counts, structure.states, structure.phases), []
     for restart in restarts:
-        model = Hmm.random((key / restart).rng(), structure.states, counts.means)
-        if phases is not None:
-            model = Hmm(model.start, model.moves, np.take_along_axis(model.rates, phases, axis=0))
+        model = _random_start(key / restart, structure, counts)
         model, steps, converged = trainer.fit(
             guess if guess and not restart else model, params.tolerance, params.max_iterations
         )
@@ -120,40 +127,45 @@ def fit_with_restarts(
     key: Key,
     data: Shared[Source],
     structure: ModelStructure,
-    chosen: Array,
     params: OnOffParams,
     guess: Hmm | None = None,
 ) -> Plan[list[Fit]]:
     """Fit the model from every start, and return the fits with the likeliest first.
 
-    `chosen` marks which of the population's trials to use. `guess`, if given, replaces the first random
-    start. A model of one state has a single optimum, and is fitted once.
+    `guess`, if given, replaces the first random start. A model of one state has a single optimum, and is
+    fitted once. No start is dropped, unlike in a fold: a start that lags for long may still end as the
+    likeliest.
     """
     population, restarts = structure.population, params.restarts if structure.states > 1 else 1
-    bins = population.lengths(data.value.recording())[chosen].sum()
+    bins = population.lengths(data.value.recording()).sum()
     seconds = em_seconds(bins, len(population.units), structure.states)
     task_count = np.clip(round(restarts * seconds / TASK_SECONDS), 1, restarts)
     parts = np.array_split(np.arange(restarts), task_count)
     tasks = [
-        task(key, _run_restarts, data, structure, chosen, params, part.tolist(), guess).costing(
-            seconds * len(part)
-        )
+        task(key, _run_restarts, data, structure, params, part.tolist(), guess).costing(seconds * len(part))
         for part in parts
     ]
     found = yield from compute(tasks, "fitting")
     return sorted((fit for fits in found for fit in fits), key=lambda fit: -fit.log_likelihood)
 
 
-def _test_fit(
-    _: Key, data: Shared[Source], structure: ModelStructure, chosen: Array, params: OnOffParams, fit: Fit
+def _validate_fold(
+    key: Key, data: Shared[Source], structure: ModelStructure, held_out: Array, params: OnOffParams
 ) -> Validation:
-    """Return how well `fit` predicts the `chosen` trials."""
+    """Fit the model without the trials that `held_out` marks, and return how well it predicts them.
+
+    The starts race each other. They are all random, since the fit to all trials has seen the held-out ones.
+    """
     source = data.value.recording()
-    counts = structure.population.counts(source, chosen)
-    errors = prediction_errors(
-        counts, fit.model, np.array(structure.population.groups), cv_windows(params, source.bin_ms)
-    )
-    return Validation(errors, Trainer(counts, structure.states).log_likelihood(fit.model))
+    counts = structure.population.counts(source)
+    training, testing = counts.of_trials(~held_out), counts.of_trials(held_out)
+    restarts = range(params.restarts if structure.states > 1 else 1)
+    starts = [_random_start(key / restart, structure, training) for restart in restarts]
+    trainer = Trainer(training, structure.states, structure.phases)
+    model = structure.ordered(trainer.race(starts, params.tolerance, params.max_iterations))
+    groups, windows = np.array(structure.population.groups), cv_windows(params, source.bin_ms)
+    errors = prediction_errors(testing, model, groups, windows)
+    return Validation(errors, Trainer(testing, structure.states).log_likelihood(model))
 
 
 def cross_validate(
@@ -168,13 +180,14 @@ def cross_validate(
 
     For single channels and windows of one bin, that is the CV_var of van Kempen et al. (2021).
     """
-
-    def validate_on(number: int) -> Plan[Validation]:
-        best, *_ = yield from fit_with_restarts(key / number, data, structure, folds != number, params)
-        testing = task(key, _test_fit, data, structure, folds == number, params, best).costing(0.1)
-        return (yield from compute_one(testing, "validating", 0.8))
-
-    found = yield from gather([validate_on(number) for number in range(folds.max() + 1)])
+    population = structure.population
+    bins = population.lengths(data.value.recording()).sum()
+    seconds = RACE_SHARE * params.restarts * em_seconds(bins, len(population.units), structure.states)
+    tasks = [
+        task(key / number, _validate_fold, data, structure, folds == number, params).costing(seconds + 0.02)
+        for number in range(folds.max() + 1)
+    ]
+    found = yield from compute(tasks, "validating")
     return Validation(
         np.sum([each.errors for each in found], axis=0), sum(each.log_likelihood for each in found)
     )

@@ -20,6 +20,7 @@ from tausweep.sweeps.kinds.onoff.areas import coupling_rows, independent_areas_m
 from tausweep.sweeps.kinds.onoff.channels import Population, area_names, event_times, find_populations
 from tausweep.sweeps.kinds.onoff.codes import CODES
 from tausweep.sweeps.kinds.onoff.fitting import (
+    RACE_SHARE,
     Fit,
     ModelStructure,
     Validation,
@@ -47,8 +48,7 @@ def _fit_model(
 ) -> Plan[tuple[Fit, Rows]]:
     """Fit one model to all of its population's trials, and return the likeliest fit with its rows."""
     population = structure.population
-    every_trial = np.ones(len(population.trials), bool)
-    fits = yield from fit_with_restarts(key, data, structure, every_trial, params, guess)
+    fits = yield from fit_with_restarts(key, data, structure, params, guess)
     bins = population.lengths(data.value.recording()).sum()
     seconds = 10 * em_seconds(bins, len(population.units), structure.states)
     describing = task(key, fit_rows, data, structure, fits, params).costing(seconds)
@@ -205,7 +205,7 @@ class OnOff(DataKind[OnOffParams]):
 
     def seconds(self, params: OnOffParams, unit_set: UnitSet) -> float:
         bins = unit_set.trial_count * unit_set.data.value.trial_bins
-        runs = params.restarts * params.folds + 10
+        runs = params.restarts * (1 + RACE_SHARE * params.folds) + 10
         counts = [*params.states, *params.states, 2] if params.areas else params.states
         return runs * sum(em_seconds(bins, len(unit_set.units), count) for count in counts)
 

@@ -15,7 +15,8 @@ class OnOffParams(Settings):
     states: Annotated[list[States], OneOrMore, Field(min_length=1)] = Field([1, 2, 3, 4])
     """A model is fitted with each of these numbers of states, up to 8."""
     restarts: Annotated[Count, Field(le=1000)] = 10
-    """Each model is fitted from this many random starts, and the likeliest fit is kept."""
+    """Each model is fitted from this many random starts, and the likeliest fit is kept. In the
+    cross-validation, starts that lag behind are dropped early."""
     max_iterations: Annotated[Count, Field(ge=2, le=100_000)] = 500
     """A fit stops after this many steps of expectation–maximisation, even if it has not converged. The
     default is the cap of van Kempen et al. (2021)."""

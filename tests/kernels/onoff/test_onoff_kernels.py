@@ -54,6 +54,46 @@ def test_a_step_is_hmmlearns():
     np.testing.assert_allclose(new.rates, reference.lambdas_, atol=2e-8)
 
 
+@pytest.mark.parametrize("lengths", [[1], [70], [9, 1, 30], [*range(1, 41), 40, 40]])
+def test_a_step_is_that_of_the_plain_loops(lengths):
+    _, counts, model = example(1, lengths, 3)
+    trainer, offsets = Trainer(counts, 3), counts.layout.offsets
+    model = trainer.step(model)[1]  # That leaves something in the trainer's spare places.
+    (emissions, posterior), scales = np.empty((2, 3, counts.bins)), np.empty(counts.bins)
+    stored = tuple(np.ascontiguousarray(each) for each in counts.stored)
+    recursions.log_emissions(stored, model.rates, emissions)
+    recursions.subtract_largest(emissions, scales)
+    recursions.forward(offsets, np.exp(emissions), model.start, model.moves, posterior, scales)
+    moves = recursions.backward(offsets, np.exp(emissions), model.moves, posterior, scales) + 1e-300
+    rates = recursions.expected_counts(stored, posterior) / posterior.sum(axis=1, keepdims=True)
+    new = trainer.step(model)[1]
+    np.testing.assert_allclose(new.moves, moves / moves.sum(axis=1, keepdims=True), atol=1e-10)
+    np.testing.assert_allclose(new.rates, rates, atol=2e-8)
+
+
+@given(st.integers(0, 999), LENGTHS)
+def test_some_trials_of_packed_counts_are_as_if_packed_alone(seed, lengths):
+    raw, counts, model = example(seed, lengths, 2)
+    chosen = np.random.default_rng(seed).permutation(len(lengths)) % 3 != 1
+    part, alone = counts.of_trials(chosen), Counts(raw[:, chosen], np.array(lengths)[chosen])
+    np.testing.assert_equal(*([each.channel(index) for index in range(5)] for each in (part, alone)))
+    assert Trainer(part, 2).log_likelihood(model) == pytest.approx(Trainer(alone, 2).log_likelihood(model))
+
+
+@pytest.mark.parametrize("most", [2, 20, 21, 500])
+def test_a_race_ends_with_a_whole_fit_from_one_of_its_starts(rng, most, monkeypatch):
+    on = np.cumsum(rng.random((30, 60)) < 0.1, axis=1) % 2
+    trainer = Trainer(Counts(rng.poisson(0.3 + on, (6, 30, 60)), np.full(30, 60)), 3)
+    starts = [Hmm.random(rng, 3, trainer.counts.means) for _ in range(10)]
+    fits, steps, step = [trainer.fit(start, 1e-5, most) for start in starts], [], trainer.step
+    monkeypatch.setattr(trainer, "step", lambda model: steps.append(1) or step(model))
+    found = trainer.log_likelihood(trainer.race(starts, 1e-5, most))
+    likelihoods = [trainer.log_likelihood(fit[0]) for fit in fits]
+    assert found in likelihoods
+    assert found == max(likelihoods) if most <= 20 else found >= np.median(likelihoods)
+    assert len(steps) <= sum(fit[1] for fit in fits) / (2 if most == 500 else 1)
+
+
 def test_the_likelihood_is_the_sum_over_all_paths():
     raw, counts, model = example(3, [5], 3)
     chances = poisson.pmf(raw[:, 0].T[:, None], model.rates).prod(axis=2)
