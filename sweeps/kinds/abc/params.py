@@ -107,7 +107,7 @@ class AbcParams(Settings):
     """`min_autocorrelation` applies at every lag up to this one, in ms."""
 
     method: Literal["emulated", "simulated"] = "emulated"
-    """With `"emulated"`, a Gaussian that real simulations train and check stands in for them. With
+    """With `"emulated"`, a Gaussian stands in for the simulations, and real ones check it. With
     `"simulated"`, every draw is a real simulation.
     """
     distance: Literal["squared", "log", "whitened"] = "whitened"
