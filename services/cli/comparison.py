@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from tausweep.services.cli.display import show_sheet
+from tausweep.services.exporting.sheets import csv_bytes, workbook_bytes
 from tausweep.services.report.summary import Sheet
 from tausweep.services.terminal import print_line
 from tausweep.services.user_files import write_file
@@ -47,14 +48,24 @@ def show_distributions(answers: pd.DataFrame) -> None:
 
 
 def check_out_file(path: Path, inputs: list[str]) -> None:
-    """Raise `InputError` unless `path` is a .csv or .parquet file, and none of the `inputs` of `--join`."""
+    """Raise `InputError` unless `path` is a file for a table, and none of the `inputs` of `--join`."""
     if any(path.expanduser().resolve() == Path(each).expanduser().resolve() for each in inputs):
         raise InputError(f"--out: {path} is a table that --join reads. Name another file.")
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"--out: {path} must end in .csv or .parquet.")
+    if path.suffix.lower() not in (".csv", ".xlsx", ".parquet"):
+        raise InputError(f"--out: {path} must end in .csv, .xlsx or .parquet.")
 
 
 def save_comparison(answers: pd.DataFrame, path: Path) -> None:
-    """Write all columns of the answer as CSV or Parquet, by the suffix of `path`."""
-    as_text = path.suffix.lower() == ".csv"
-    write_file(path.expanduser(), answers.to_csv(index=False).encode() if as_text else answers.to_parquet())
+    """Write all columns of the answer as CSV, Excel or Parquet, by the suffix of `path`."""
+    if (suffix := path.suffix.lower()) == ".parquet":
+        content = answers.to_parquet()
+    else:
+        gappy = [name for name, cells in answers.items() if cells.dtype.kind == "f" and cells.isna().any()]
+        counts = [name for name in gappy if answers[name].dropna().map(_is_count).all()]
+        rows = answers.astype(dict.fromkeys(counts, "Int64"))  # A missing cell had made them floats.
+        content = csv_bytes(rows) if suffix == ".csv" else workbook_bytes({"answer": rows})
+    write_file(path.expanduser(), content)
+
+
+def _is_count(value: float) -> bool:
+    return value.is_integer() and abs(value) < 2**53

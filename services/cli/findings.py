@@ -1,4 +1,4 @@
-"""Define the commands that make something of a run: a report, statistics, or a recording."""
+"""Define the commands that make something of a run: a report, statistics, a table or a recording."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -20,6 +20,10 @@ def report(
     out: Path | None = None,
     where: Filters = None,
     by: Texts = None,
+    order: Texts = None,
+    correlate: Texts = None,
+    value: str | None = None,
+    join: Texts = None,
     figures: Path | None = None,
     format: Literal["pdf", "svg", "png"] = "pdf",
 ) -> None:
@@ -29,10 +33,25 @@ def report(
         run: Read the run in this folder, or at this URI.
         out: Write the page to this file. The default is RUN/report.html.
         by: Set the estimates against this column, in place of the area and conditions. It may be repeated.
+        order: Put the groups in this order, as in V1,V4,MT. Any others follow.
+        correlate: Draw the estimate against this column. It may be repeated.
+        value: Draw this column against those of --correlate. The default is the main estimate.
+        join: Add the columns of this run, or this CSV or Parquet table, for --correlate.
         figures: Also save each figure in this folder.
         format: Save the figures of --figures in this format.
     """
-    place = tausweep.report(run, out, where=where, by=by or (), figures=figures, format=format)
+    place = tausweep.report(
+        run,
+        out,
+        where=where,
+        by=by or (),
+        order=order or (),
+        correlate=correlate or (),
+        value=value,
+        join=join or (),
+        figures=figures,
+        format=format,
+    )
     print_line(f"Report in {place}" + (f", and figures in {figures}" if figures else ""))
 
 
@@ -78,7 +97,7 @@ def compare(
         resamples: Draw this many bootstrap resamples.
         seed: Seed the bootstrap with this number.
         profiles: Pool the likelihood profiles of tau1_ms where there are any, or test the estimates alone.
-        out: Save all columns of the answer in this .csv or .parquet file.
+        out: Save all columns of the answer in this .csv, .xlsx or .parquet file.
     """
     from tausweep.services.cli.comparison import check_out_file, save_comparison, show_comparison
 
@@ -130,7 +149,7 @@ def distributions(
         across: Pool over this condition or grid key.
         nest: Nest the rows in this column, widest level first. The default is animal, session and repeat.
         join: Add the columns of this CSV or Parquet table of sessions or units.
-        out: Save all columns of the answer in this .csv or .parquet file.
+        out: Save all columns of the answer in this .csv, .xlsx or .parquet file.
     """
     from tausweep.services.cli.comparison import check_out_file, save_comparison, show_distributions
 
@@ -145,18 +164,55 @@ def distributions(
 
 
 @app.command
-def export(run: str, folder: Path, /) -> None:
-    """Write a run's saved spikes as recordings, and print the [data] that reads them.
+def methods(run: str, /, *, out: Path | None = None) -> None:
+    """Print a methods paragraph for a run, with its references.
 
     Args:
         run: Read the run in this folder, or at this URI.
-        folder: Write the recordings in this new or empty folder.
+        out: Write the text to this file instead.
     """
+    from tausweep.services.user_files import write_file
+
+    text = tausweep.methods(run) + "\n"
+    if out:
+        print_line(f"Methods in {write_file(out.expanduser(), text.encode())}")
+    else:
+        print_text(text)
+
+
+@app.command
+def export(
+    run: str, out: Path, /, *, table: str | None = None, where: Filters = None, drop_empty: bool = False
+) -> None:
+    """Write a run's estimates as a table with a dictionary of its columns, or its spikes as recordings.
+
+    Args:
+        run: Read the run in this folder, or at this URI.
+        out: Write the table to this .csv or .xlsx file. A new or empty folder gets the saved spikes of a
+            spiking run instead, and the [data] that reads them is printed.
+        table: Write this table. The default is results.
+        drop_empty: Leave out the columns in which no row has a value.
+    """
+    from tausweep.services.exporting.api import dictionary_path, is_table_file
+    from tausweep.sweeps.core.errors import counted
+
+    opened = tausweep.open(run)
+    rows = tausweep.export(opened, out, table=table, where=where, drop_empty=drop_empty)
+    if not is_table_file(out):
+        _print_data_table(out, len(rows))
+        return
+    place = dictionary_path(out) if out.suffix.lower() == ".csv" else 'its sheet "columns"'
+    print_line(f"{counted(len(rows), 'row')} in {out}, and what the columns mean in {place}")
+    if opened.state != "complete":
+        print_line("This run is not finished, so these are only the rows that it had stored.")
+
+
+def _print_data_table(folder: Path, sessions: int) -> None:
+    """Print the `[data]` that reads the recordings in a folder."""
     import glob
     import json
 
-    sessions = tausweep.export(tausweep.open(run), folder)
-    print_text(f"# {len(sessions)} sessions, which sessions.csv lists.\n[data]\n")
+    print_text(f"# {sessions} sessions, which sessions.csv lists.\n[data]\n")
     for key, name in ("path", "spikes"), ("units", "units"):
         pattern = f"{glob.escape(folder.expanduser().resolve().as_posix())}/*/{name}.parquet"
         print_line(f"{key} = {json.dumps(pattern, ensure_ascii=False)}")

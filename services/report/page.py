@@ -3,8 +3,9 @@
 import base64
 import hashlib
 import json
+import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -19,8 +20,11 @@ from tausweep.services.report.summary import (
     notes_of,
     results_sheet,
 )
+from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.settings import flatten_keys
 from tausweep.sweeps.figures.view import View, is_number
+
+logger = logging.getLogger(__name__)
 
 MAX_ROWS = 3000
 MAX_NOTES = 60
@@ -43,8 +47,11 @@ def _templates() -> jinja2.Environment:
 def render_page(view: View, name: str, figures: Iterable[Mapping[str, Any]]) -> str:
     """Return the HTML of the whole report on the run called `name`.
 
-    Each of `figures` has a `name`, a `caption`, a `png` or None, and its `width` and `height` in pixels.
+    Each of `figures` has a `name`, a `caption`, a `warning`, a `png` or None, and its `width` and
+    `height` in pixels.
     """
+    from tausweep.services.report.finding import finding_of
+    from tausweep.services.report.methods import methods_of
     from tausweep.services.report.sparklines import sparklines
 
     script = (files(__package__) / "sorting.js").read_text(encoding="utf-8")
@@ -57,6 +64,9 @@ def render_page(view: View, name: str, figures: Iterable[Mapping[str, Any]]) -> 
             name=name,
             manifest=manifest,
             where=", ".join(map(str, view.where)),
+            finding=_or_nothing(finding_of, view) or ["The finding could not be put into words."],
+            methods=_or_nothing(methods_of, view),
+            differences=_differences(view),
             settings=_settings(view.spec),
             figures=[
                 each | {"png": each["png"] and base64.b64encode(each["png"]).decode()}
@@ -67,6 +77,27 @@ def render_page(view: View, name: str, figures: Iterable[Mapping[str, Any]]) -> 
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
     )
+
+
+def _or_nothing(words: Callable[[View], Any], view: View) -> Any:
+    """Return some words about a run, or None if they fail. The page is worth having without them."""
+    try:
+        return words(view)
+    except InputError:
+        raise
+    except Exception as error:
+        logger.warning("A part of the report's text was left out: %s: %s", type(error).__name__, error)
+        logger.debug("It failed here.", exc_info=True)
+        return None
+
+
+def _differences(view: View) -> dict[str, Any] | None:
+    """Return the table `match_differences`, if the run has rows in it."""
+    if not view.manifest["tables"].get("match_differences"):
+        return None
+    rows = view.table("match_differences").assign(status="ok", reason="")
+    estimates = ["difference", "probability_greater", "probability_less"]
+    return _table(Sheet(rows, ["target", "other", "parameter"], estimates), MAX_ROWS)
 
 
 def notebook_summary(view: View, name: str) -> str:

@@ -3,8 +3,11 @@
 import logging
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from tausweep.services.store.folder import REPORT, RunFolder
 from tausweep.services.store.runs import Run, RunLike, as_run
@@ -13,9 +16,14 @@ from tausweep.sweeps.core.errors import InputError, suggest
 from tausweep.sweeps.core.filters import Where
 from tausweep.sweeps.figures.view import View
 
+if TYPE_CHECKING:
+    from tausweep.services.report.unit_figures import Scatter
+
 logger = logging.getLogger(__name__)
 
 FORMATS = ("pdf", "svg", "png")
+PIXELS_AN_INCH = 140
+"""The page shows a figure larger than it would be printed, so that its type is easy to read."""
 
 
 def report(
@@ -24,13 +32,17 @@ def report(
     *,
     where: Where | None = None,
     by: str | Sequence[str] = (),
+    order: str | Sequence[str] = (),
+    correlate: str | Sequence[str] = (),
+    value: str | None = None,
+    join: "RunLike | pd.DataFrame | Sequence[RunLike | pd.DataFrame]" = (),
     figures: str | os.PathLike[str] | None = None,
     format: str = "pdf",
 ) -> Path | str:
     """Write a run, finished or not, as one HTML page.
 
-    The page has the figures, the exclusions and warnings, a sortable table of the estimates, and what was
-    run. It is one file, and needs no network.
+    The page has the finding in a few sentences, the figures, the exclusions and warnings, a sortable table of
+    the estimates, what was run, and a methods paragraph. It is one file, and needs no network.
 
     Parameters
     ----------
@@ -45,8 +57,17 @@ def report(
         text, as in a spec: ``"{ depth = { min = 200 } }"``.
     by : str or list of str, optional
         The columns to set the estimates against. By default they are the area and the conditions.
+    order : str or list of str, optional
+        The names of the groups, in the order in which they are to stand. Any others follow.
+    correlate : str or list of str, optional
+        The columns to draw the estimate against, in the figure `correlations`. By default it is the
+        firing rate.
+    value : str, optional
+        The column to draw against those. By default it is the run's main estimate.
+    join : Run, str, path, pandas.DataFrame or list of them, optional
+        Other runs, or tables of sessions or units, whose columns `correlate` and `value` may name too.
     figures : str or path, optional
-        A folder, in which each figure is saved too.
+        A folder, in which each figure is saved too, at most 183 mm wide. A PNG file has 300 dots an inch.
     format : {"pdf", "svg", "png"}, default "pdf"
         The format of the files in `figures`.
 
@@ -84,7 +105,11 @@ def report(
         raise InputError(f"out: {os.fspath(out)} is no name for a page. Give a file that ends in .html.")
     created = run.manifest["created"]  # Drawing takes a while, and the folder may be deleted or used again.
     view, folder = run.view(where, by), None if figures is None else Path(figures).expanduser()
-    content = render_page(view, run.name, _pictures(view, folder, format)).encode()
+    view.set_order([order] if isinstance(order, str) else order)
+    if (value or not (isinstance(join, list | tuple) and not join)) and not correlate:
+        raise InputError("value and join are for the figure of a correlation. Name a column with correlate.")
+    scatter = _scatter(run, view, value, correlate, join) if correlate else None
+    content = render_page(view, run.name, _pictures(view, scatter, folder, format)).encode()
     if out is not None:
         return write_file(Path(out).expanduser(), content)
     assert run.path is not None
@@ -111,16 +136,40 @@ def report_if_possible(run: Run) -> Path | str | None:
         return None
 
 
-def _pictures(view: View, folder: Path | None, format: str) -> Iterator[dict[str, Any]]:
-    """Give each figure as `render_page` takes it, and save it in `folder` if there is one."""
-    from tausweep.services.report.figures import draw_all, figure_bytes
+def _scatter(run: Run, view: View, value: str | None, others: str | Sequence[str], join: Any) -> "Scatter":
+    """Return what the figure `correlations` is to draw. Runs and tables are joined as in `compare`."""
+    from tausweep.services.compare.frame import as_list, frame_of, join_runs, join_table
+    from tausweep.services.report.unit_figures import Scatter
 
-    for each in draw_all(view):
-        picture: dict[str, Any] = {"name": each.name, "caption": each.caption, "png": None}
+    frame = frame_of(run, "results")
+    frame = replace(frame, rows=frame.rows[frame.rows.index.isin(view.results.index)].reset_index(drop=True))
+    for each in join if isinstance(join, list | tuple) else [join]:
+        is_table = isinstance(each, pd.DataFrame) or (
+            not isinstance(each, Run) and Path(each).expanduser().is_file()
+        )
+        other = None if is_table else as_run(each)
+        frame = join_runs(frame, frame_of(other, "results"), other.name) if other else join_table(frame, each)
+    for warning in frame.warnings:
+        logger.warning("correlate: %s.", warning.text)
+    return Scatter.checked(view, frame.rows, value, as_list(others), frame.strata)
+
+
+def _pictures(
+    view: View, scatter: "Scatter | None", folder: Path | None, format: str
+) -> Iterator[dict[str, Any]]:
+    """Give each figure as `render_page` takes it, and save it in `folder` if there is one."""
+    from tausweep.services.report.figures import PAGE_DPI, draw_all, figure_bytes
+
+    for each in draw_all(view, scatter):
+        picture: dict[str, Any] = {
+            "name": each.name,
+            "caption": each.caption,
+            "warning": each.warning,
+            "png": None,
+        }
         if each.figure is not None:
-            width, height = (each.figure.get_size_inches() * 96).round().astype(int).tolist()
-            picture |= {"png": figure_bytes(each.figure, "png"), "width": width, "height": height}
+            width, height = (each.figure.get_size_inches() * PIXELS_AN_INCH).round().astype(int).tolist()
+            picture |= {"png": figure_bytes(each.figure, "png", PAGE_DPI), "width": width, "height": height}
             if folder is not None:
-                content = picture["png"] if format == "png" else figure_bytes(each.figure, format)
-                write_file(folder / f"{each.name}.{format}", content)
+                write_file(folder / f"{each.name}.{format}", figure_bytes(each.figure, format))
         yield picture

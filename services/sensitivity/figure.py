@@ -31,7 +31,8 @@ def sensitivity(view: View) -> Figure:
     outputs = list(dict.fromkeys([*view.estimates, *default_outputs(view)]))
     outputs = varying_columns(view.ok, [name for name in outputs if f"{name}_ms" not in outputs])
     try:
-        table = indices_of(view, outputs[:MAX_PANELS]).dropna(subset="first_order")
+        groups = [name for name in view.groups if name not in [*view.swept, *view.variants]]
+        table = indices_of(view, outputs[:MAX_PANELS], groups).dropna(subset="first_order")
     except InputError:
         raise NothingToDraw from None
     every = split_by(table, list(table.columns[: list(table.columns).index("parameter")]))

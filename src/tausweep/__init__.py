@@ -19,11 +19,12 @@ if TYPE_CHECKING:
     from tausweep.services.api import fit, open, run
     from tausweep.services.compare.api import compare
     from tausweep.services.compare.distributions import distributions
+    from tausweep.services.exporting.api import export
     from tausweep.services.field_potentials import power_by_state
-    from tausweep.services.recordings import export
     from tausweep.services.remote.job import Job
     from tausweep.services.remote.submission import submit
     from tausweep.services.remote.submitted import fetch, jobs, logs, stop
+    from tausweep.services.report.methods import methods
     from tausweep.services.report.writing import report
     from tausweep.services.sensitivity.api import sensitivity
     from tausweep.services.store.runs import Run
@@ -45,6 +46,7 @@ __all__ = [
     "fit",
     "jobs",
     "logs",
+    "methods",
     "microsaccades",
     "open",
     "power_by_state",
@@ -72,7 +74,8 @@ _HOMES = {
     "distributions": "services.compare.distributions",
     "report": "services.report.writing",
     "sensitivity": "services.sensitivity.api",
-    "export": "services.recordings",
+    "export": "services.exporting.api",
+    "methods": "services.report.methods",
     "fit": "services.api",
     "open": "services.api",
     "run": "services.api",

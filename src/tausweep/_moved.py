@@ -147,6 +147,7 @@ MOVED = {
     "sweeps.figures.drawing:marks": "sweeps.figures.drawing:marker_style",
     "sweeps.figures.drawing:strokes": "sweeps.figures.drawing:line_style",
     "sweeps.figures.drawing:finished": "sweeps.figures.drawing:finish_figure",
+    "sweeps.figures.estimates": "services.report.group_figures",
     "sweeps.figures.facets:spread": "sweeps.figures.facets:evenly_spaced",
     "sweeps.figures.facets:some_of": "sweeps.figures.facets:omission_note",
     "sweeps.figures.facets:Cases": "sweeps.figures.facets:CasePanels",

@@ -26,9 +26,10 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 from numpy.typing import ArrayLike
 
+from tausweep.sweeps.figures.layout import LABEL_POINTS, TICK_POINTS, is_plain, place_panels, text_inches
 from tausweep.sweeps.figures.names import axis_name
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00")
@@ -39,8 +40,10 @@ INK, GREY, PALE = "#222222", "#777777", "#BBBBBB"
 """These greys are for data and text, for notes, and for guide lines."""
 RAMP = "cividis"
 """Maps use this colour map, which suits colour-blind readers too."""
-PANEL_INCHES = (3.5, 2.7)
-"""A panel is this wide and this high, unless it is stretched."""
+PANEL_INCHES = (2.4, 1.9)
+"""A panel is this wide and this high, unless it is stretched or stands alone."""
+COLUMN_INCHES, PAGE_INCHES = 3.5, 7.2
+"""These are the widths of a journal's column and page, 89 and 183 mm. No figure is wider than the page."""
 
 
 class NothingToDraw(Exception):
@@ -72,13 +75,14 @@ def panels(count: int, columns: int | None = None, stretch: float = 1) -> tuple[
     columns = columns or (2 if count == 4 else 3)
     columns = min(columns, count)
     rows, (width, height) = math.ceil(count / columns), PANEL_INCHES
-    size = (width * stretch * columns * (1.4 if count == 1 else 1), height * rows + 0.6)
-    figure = Figure(size, layout="constrained")
+    width, height = (COLUMN_INCHES, 1.25 * height) if count == 1 else (width, height)
+    figure = Figure((min(width * stretch * columns, PAGE_INCHES), height * rows + 0.1), layout="constrained")
     made = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for axes in made:
         axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=8)
-        axes.locator_params(nbins=5)
+        axes.spines[["left", "bottom"]].set_linewidth(0.6)
+        axes.tick_params(labelsize=TICK_POINTS, length=2.5, width=0.6, pad=2.5)
+        axes.locator_params(nbins=4)
     return figure, made
 
 
@@ -88,12 +92,19 @@ def label(axes: Axes, x: str | None = None, y: str | None = None, title: str | N
     `x` and `y` are columns or words, and "tau1_ms" is written as "τ1 (ms)". `title` is only wrapped, so pass
     any text from a user's data through `names.literal_text` or `names.case_name` first.
     """
+    grid, figure = axes.get_gridspec(), axes.get_figure()
+    inches = figure.get_figwidth() / (grid.ncols if grid else 1)  # type: ignore[union-attr]
     if x is not None:
-        axes.set_xlabel(axis_name(x), fontsize=9)
+        axes.set_xlabel(_wrapped(axis_name(x), inches - 0.3), fontsize=LABEL_POINTS)
     if y is not None:
-        axes.set_ylabel(axis_name(y), fontsize=9)
-    if title:
-        axes.set_title(textwrap.fill(title, 42), fontsize=9, y=1)  # Finding its height is slow.
+        axes.set_ylabel(_wrapped(axis_name(y), PANEL_INCHES[1] - 0.2), fontsize=LABEL_POINTS)
+    if title:  # Finding a title's height is slow, so it is given.
+        axes.set_title(_wrapped(title, inches - 0.35), fontsize=LABEL_POINTS, y=1, pad=4)
+
+
+def _wrapped(text: str, inches: float) -> str:
+    whole = text_inches(text, LABEL_POINTS)
+    return text if whole <= inches else textwrap.fill(text, max(int(len(text) * inches / whole), 8))
 
 
 def is_time(column: str, values: ArrayLike) -> bool:
@@ -117,10 +128,12 @@ def log_ticks(axis: Axis, low: float, high: float) -> None:
     """Mark a log axis from `low` to `high` with plain numbers, at as many places as that range allows."""
     span = high / low
     axis.set_major_locator(
-        MaxNLocator(4) if span < 5 else LogLocator(subs=(1, 2, 5) if span < 150 else (1,), numticks=8)
+        MaxNLocator(4)
+        if span < 5
+        else LogLocator(subs=(1, 2, 5) if span < 40 else (1, 3) if span < 400 else (1,), numticks=8)
     )
     axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if 1000 <= value < 1e7 else f"{value:g}")
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def logarithmic(axes: Axes, *which: Literal["x", "y"]) -> None:
@@ -148,23 +161,31 @@ def line(axes: Axes, rows: pd.DataFrame, x: str, y: str, style: Mapping[str, Any
     the legend. Nothing is drawn if `y` is null throughout.
     """
     if rows[y].notna().any():
-        axes.plot(rows[x], rows[y], **{"linewidth": 1.4, "markersize": 3.5, **style}, label=name)
+        axes.plot(rows[x], rows[y], **{"linewidth": 1.2, "markersize": 3, **style}, label=name)
         if f"{y}_lo" in rows:
             low, high = (rows[f"{y}_{end}"].replace([np.inf], np.nan) for end in ("lo", "hi"))
             axes.fill_between(rows[x], low, high, color=style["color"], alpha=0.18, linewidth=0)
 
 
 def points(
-    axes: Axes, x: ArrayLike, rows: pd.DataFrame, y: str, style: Mapping[str, Any], name: str = ""
+    axes: Axes,
+    x: ArrayLike,
+    rows: pd.DataFrame,
+    y: str,
+    style: Mapping[str, Any],
+    name: str = "",
+    *,
+    crowded: bool = False,
 ) -> None:
     """Draw the column `y` as points, with whiskers if `rows` has its `_lo` and `_hi`.
 
     Here `x` is no column, but has a position for each row. `style` has matplotlib's keywords and must have a
     "color", as `marker_style` gives. `name` is the entry in the legend. An open end of an interval runs off
-    the panel, and a timescale's wide interval stretches the panel at most tenfold beyond the points.
+    the panel, and a timescale's wide interval stretches the panel at most tenfold beyond the points. The
+    marks are smaller and the whiskers paler if the rows are many, or the panel is `crowded` with others.
     """
-    values, crowded = rows[y].to_numpy(float), len(rows) > 60
-    axes.plot(x, values, **{"linestyle": "", "markersize": 2.5 if crowded else 4, **style}, label=name)
+    values, crowded = rows[y].to_numpy(float), crowded or len(rows) > 60
+    axes.plot(x, values, **{"linestyle": "", "markersize": 2.5 if crowded else 3.5, **style}, label=name)
     if f"{y}_lo" not in rows or not np.isfinite(values).any():
         return
     ends = rows[[f"{y}_lo", f"{y}_hi"]].to_numpy(float, copy=True)
@@ -200,13 +221,31 @@ def finish_figure(figure: Figure, note: str = "") -> Figure:
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
         entries = entries | dict(zip(names, handles, strict=True)) | entries
+    plain, top, bottom = is_plain(figure), 0.0, 0.0
     if entries:
-        room = figure.get_figwidth() * 16 // (max(map(len, entries)) + 7)
+        room = (figure.get_figwidth() - 0.1) // (
+            max(text_inches(each, TICK_POINTS) for each in entries) + 0.4
+        )
         columns = int(np.clip(room, 1, len(entries)))
-        figure.set_figheight(figure.get_figheight() + 0.2 * (math.ceil(len(entries) / columns) - 1))
+        bottom = 0.08 + 0.15 * math.ceil(len(entries) / columns)
         figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=columns, fontsize=8, frameon=False
+            entries.values(),
+            entries,
+            loc="lower center" if plain else "outside lower center",
+            ncols=columns,
+            fontsize=TICK_POINTS,
+            frameon=False,
+            columnspacing=1.2,
+            borderaxespad=0.2,
         )
     if note:
-        figure.suptitle(textwrap.fill(note, int(figure.get_figwidth() * 14)), fontsize=9, color=GREY)
+        note = _wrapped(note, figure.get_figwidth() - 0.2)
+        top = 0.08 + 0.14 * (note.count("\n") + 1)
+    figure.set_figheight(height := figure.get_figheight() + top + bottom)
+    if note:
+        figure.suptitle(
+            note, fontsize=LABEL_POINTS, color=GREY, **({"y": 1 - 0.04 / height} if plain else {})
+        )
+    if plain:
+        place_panels(figure, top, bottom)
     return figure

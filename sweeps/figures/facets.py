@@ -15,13 +15,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tausweep.kernels.arrays import Array
 from tausweep.sweeps.core.filters import Where
+from tausweep.sweeps.core.tables import REASON_CODE, WARNING_CODES
 from tausweep.sweeps.figures.drawing import NothingToDraw, finish_figure, label, panels
-from tausweep.sweeps.figures.names import case_name
-from tausweep.sweeps.figures.view import View, rows_among, varying_columns
+from tausweep.sweeps.figures.layout import TICK_POINTS
+from tausweep.sweeps.figures.names import case_name, literal_text
+from tausweep.sweeps.figures.view import BAD_FIT, View, varying_columns
 
 MAX_PANELS = 9
 MAX_LINES = 6
+ALERT = "#B2182B"
 
 
 def evenly_spaced(count: int, most: int) -> list[int]:
@@ -32,6 +36,47 @@ def evenly_spaced(count: int, most: int) -> list[int]:
 def omission_note(shown: int, count: int, what: str = "cases") -> str:
     """Return the note for a figure that shows only some of its cases, or empty text if it shows all."""
     return f"{shown} of {count:,} {what}; `where` chooses others" if shown < count else ""
+
+
+def fits_badly(results: pd.DataFrame) -> Array:
+    """Return which rows of `results` have the warning of a bad fit."""
+    name = next((name for name in (WARNING_CODES, "warning_codes") if name in results), None)
+    if name is None:  # Release 0.1.0 had no codes.
+        return results["warnings"].str.contains("fits badly", na=False).to_numpy(bool)
+    return results[name].str.contains(rf"\b{BAD_FIT}\b", na=False).to_numpy(bool)
+
+
+def _mark_verdict(axes: Axes, view: View, results: pd.DataFrame) -> None:
+    """Write on a case's panel that its fit is bad, or that it was excluded."""
+    bad, lost = fits_badly(results), results["status"] != "ok"
+    if bad.any():
+        which = results[bad][varying_columns(results, view.variants)].astype(str).agg(" ".join, axis=1)
+        words = "fits badly" + (f": {', '.join(which)}" if not bad.all() else "")
+    elif lost.all():
+        code = view.with_prefixed_names(results).iloc[0].get(REASON_CODE)
+        words = results["status"].iloc[0] + (f": {code}" if code else "")
+    else:
+        return
+    box = {"facecolor": "white", "edgecolor": ALERT, "linewidth": 0.6, "pad": 1.5, "alpha": 0.9}
+    axes.text(
+        0.04,
+        0.05,
+        literal_text(words, 34),
+        transform=axes.transAxes,
+        size=TICK_POINTS,
+        color=ALERT,
+        bbox=box,
+        zorder=9,
+    )
+
+
+def _rows_like(rows: pd.DataFrame, cases: pd.DataFrame, keys: Sequence[str]) -> list[pd.DataFrame]:
+    """Return for each of `cases` the rows that agree with it in `keys`. Null agrees with null."""
+    same = np.ones((len(cases), len(rows)), bool)
+    for key in keys:
+        codes = pd.concat([cases[key], rows[key]], ignore_index=True).factorize()[0]
+        same &= codes[: len(cases), None] == codes[len(cases) :]
+    return [rows[each] for each in same]
 
 
 class CasePanels:
@@ -79,23 +124,25 @@ class CasePanels:
         )
         self.each: list[tuple[str, pd.DataFrame, pd.DataFrame]] = []
         """Each case that is shown has its title, its rows of the table, and its rows of `results`."""
-        for place in range(len(chosen)):
-            case = chosen.iloc[[place]]
-            if len(own := rows[rows_among(rows, case, [key for key in keys if key in rows])]):
-                title = case_name({name: case[name].tolist()[0] for name in named})
-                self.each.append((title, own, results[rows_among(results, case, keys)]))
+        in_table = _rows_like(rows, chosen, [key for key in keys if key in rows])
+        titles = chosen[named].to_dict("records") or [{}] * len(chosen)
+        for labels, own, found in zip(titles, in_table, _rows_like(results, chosen, keys), strict=True):
+            if len(own):
+                self.each.append((case_name(labels), own, found))  # type: ignore[arg-type]
         if not self.each:
             raise NothingToDraw
         self.note = omission_note(len(self.each), len(every))
+        self._view = view
 
     def panels(self, x: str, y: str) -> Iterator[tuple[Axes, pd.DataFrame, pd.DataFrame]]:
         """Yield each case's axes, its rows of the table, and its rows of `results`.
 
-        The panel already has the case's title, and `x` and `y` as its axis labels.
+        The panel already has the case's title, `x` and `y` as its axis labels, and a mark if its fit is bad.
         """
         self._figure, made = panels(len(self.each))
         for axes, (title, rows, results) in zip(made, self.each, strict=True):
             label(axes, x, y, title)
+            _mark_verdict(axes, self._view, results)
             yield axes, rows, results
 
     def strips(self, width: int) -> Iterator[tuple[list[Axes], pd.DataFrame, pd.DataFrame]]:
@@ -106,6 +153,7 @@ class CasePanels:
         self._figure, made = panels(len(self.each) * width, width, min(1, 3.4 / width))
         for place, (title, rows, results) in enumerate(self.each):
             label(made[place * width], title=title)
+            _mark_verdict(made[place * width], self._view, results)
             yield made[place * width : (place + 1) * width], rows, results
 
     def figure(self) -> Figure:

@@ -172,7 +172,7 @@ def predictions(view: View) -> Figure:
         for axes, name in zip(strip, names[:MAX_OUTPUTS], strict=False):
             _beside_target(axes, each, name)
             unmatched = "" if name in match["targets"][each.name] else ", not matched"
-            axes.set_xlabel(axis_name(name) + unmatched, fontsize=9)
+            drawing.label(axes, axis_name(name) + unmatched)
         if mixture:
             lags = match.get("origins", {}).get(each.name, {}).get("lags")
             _decays(strip[-1], each, mixture, lags["last_ms"] if lags else None)

@@ -13,6 +13,7 @@ from tausweep.kernels.arrays import Floats
 from tausweep.sweeps.figures import drawing
 from tausweep.sweeps.figures.drawing import INK, RAMP, NothingToDraw
 from tausweep.sweeps.figures.facets import MAX_LINES, MAX_PANELS, evenly_spaced, omission_note
+from tausweep.sweeps.figures.layout import LABEL_POINTS, TICK_POINTS
 from tausweep.sweeps.figures.names import axis_name, case_name, literal_text, value_name
 from tausweep.sweeps.figures.search import evaluations_in_range, improvements
 from tausweep.sweeps.figures.together import ENTRY, companions_note, swept_axes
@@ -64,27 +65,57 @@ def _axis_label(view: View, name: str) -> str:
     return f"{name} (time constants)" if f"{name}_ms" in view.results else name
 
 
+def _unswept_groups(view: View) -> list[str]:
+    """Return the areas and conditions, which a figure over swept keys must keep apart."""
+    return [name for name in view.groups if name not in [*view.swept, *view.variants]]
+
+
 def grid(view: View) -> Figure:
-    """Estimates and their 95% intervals along the parameter with most values. Lines join medians."""
+    """Estimates and their 95% intervals along the parameter with most values. Lines join medians.
+
+    A group of more than three units shows only the median of its estimates.
+    """
     (rows, keys), names = _swept_columns(view), _shown_estimates(view)[:MAX_PANELS]
     if not keys:
         raise NothingToDraw
-    x, sampled = keys[0], view.sampled
+    x, sampled, groups = keys[0], view.sampled, _unswept_groups(view)
     others = varying_columns(rows, [*view.variants, *(key for key in keys[1:] if key not in sampled)])
-    every, values = split_by(rows[rows["status"] == "ok"], others), levels(rows[x])
-    series = [every[place] for place in evenly_spaced(len(every), MAX_LINES)]
-    figure, made = drawing.panels(len(names))
-    for axes, name in zip(made, names, strict=True):
-        for index, (labels, own) in enumerate(series):
-            own = own[np.isfinite(own[name])]
+    ok, values = (
+        rows[rows["status"] == "ok"],
+        levels(rows[x]) if is_number(rows[x]) else rows[x].dropna().unique().tolist(),
+    )
+    if groups:  # Each group is a line, so the other settings get their own panels.
+        styles = [str(labels) for labels, _ in view.ordered_groups(ok, groups)]
+        parts = [
+            (name, title, view.ordered_groups(own, groups))
+            for name in names
+            for title, own in split_by(ok, others)
+            if np.isfinite(own[name]).any()
+        ]
+        shown = [parts[place] for place in evenly_spaced(len(parts), MAX_PANELS)]
+        note = omission_note(len(shown), len(parts), "panels")
+    else:
+        every = split_by(ok, others)
+        series = [every[place] for place in evenly_spaced(len(every), MAX_LINES)]
+        styles, shown = [str(labels) for labels, _ in series], [(name, {}, series) for name in names]
+        note = omission_note(len(series), len(every), "lines")
+    figure, made = drawing.panels(len(shown))
+    for axes, (name, title, series) in zip(made, shown, strict=True):
+        for labels, own in series:
+            own, index = own[np.isfinite(own[name])], styles.index(str(labels))
             own = own.iloc[evenly_spaced(len(own), MAX_POINTS)]
             at = own[x].to_numpy(float) if is_number(rows[x]) else _places(own[x], values)
-            drawing.points(axes, at, own, name, drawing.marker_style(index), case_name(labels))
-            if is_number(rows[x]) and x not in sampled:
-                axes.plot(own.groupby(x)[name].median(), **drawing.line_style(index), linewidth=1)
+            if groups and len(own) > 3 * own[x].nunique():  # So many units would hide the other groups.
+                medians = own[name].groupby(at).median()
+                style = drawing.line_style(index) | drawing.marker_style(index) | {"markersize": 3.5}
+                axes.plot(medians, **style, linewidth=1, label=case_name(labels))
+            else:
+                drawing.points(axes, at, own, name, drawing.marker_style(index), case_name(labels))
+                if is_number(rows[x]) and x not in sampled:
+                    axes.plot(own.groupby(x)[name].median(), **drawing.line_style(index), linewidth=1)
             if f"true_{name}" in own and own[f"true_{name}"].notna().any():
                 axes.plot(at, own[f"true_{name}"], "x", color=INK, markersize=5, label="truth")
-        drawing.label(axes, x.removeprefix("grid."), _axis_label(view, name))
+        drawing.label(axes, x.removeprefix("grid."), _axis_label(view, name), case_name(title))
         if not is_number(rows[x]):
             axes.set_xticks(*_ticks(values, 26), rotation=15, horizontalalignment="right")
             axes.set_xlim(-0.5, len(values) - 0.5)
@@ -92,7 +123,7 @@ def grid(view: View) -> Figure:
             drawing.logarithmic(axes, "x")
         if drawing.is_time(name, rows[name]):
             drawing.logarithmic(axes, "y")
-    notes = [omission_note(len(series), len(every), "lines"), companions_note(view, keys)]
+    notes = [note, companions_note(view, keys)]
     return drawing.finish_figure(figure, "; ".join(filter(None, notes)))
 
 
@@ -107,18 +138,25 @@ def heat_map(view: View) -> Figure:
         raise NothingToDraw
     x, y, *rest = keys
     every = [
-        (name, labels, own[own["status"] == "ok"])
-        for labels, own in split_by(rows, varying_columns(rows, view.variants))
+        (name, variant | group, own[own["status"] == "ok"])
+        for variant, some in split_by(rows, varying_columns(rows, view.variants))
+        for group, own in view.ordered_groups(some, _unswept_groups(view))
         for name in _shown_estimates(view)
         if np.isfinite(own[name][own["status"] == "ok"]).any()
     ]
     sampled, grids = view.sampled, {key: levels(rows[key]) for key in (x, y)}
     scattered = (x in sampled or len(grids[x]) > MAX_CELLS) and is_number(rows[x]) and is_number(rows[y])
-    figure, made = drawing.panels(min(len(every), MAX_PANELS), 2, 1.25)
+    figure, made = drawing.panels(min(len(every), MAX_PANELS), 2, 1.5 if len(every) > 1 else 1.15)
+    norms: dict[str, Any] = {}
+    bars: list[Any] = []
     for axes, (name, labels, own) in zip(made, every, strict=False):
         own = own[np.isfinite(own[name])]
         wide = own[name].max() > (5 if drawing.is_time(name, own[name]) else 1000) * own[name].min() > 0
-        norm = LogNorm() if wide else Normalize()
+        # The groups share a scale, so that their colours can be compared.
+        norm = norms.setdefault(
+            name if _unswept_groups(view) else str(id(axes)), LogNorm() if wide else Normalize()
+        )
+        wide, before = isinstance(norm, LogNorm), (norm.vmin, norm.vmax)
         if scattered:
             own = own.iloc[evenly_spaced(len(own), MAX_POINTS)]
             image: Any = axes.scatter(own[x], own[y], 12, own[name], cmap=RAMP, norm=norm, linewidths=0)
@@ -133,13 +171,17 @@ def heat_map(view: View) -> Figure:
                 axes.set_xticks(*_ticks(grids[x]))
             axes.set_yticks(*_ticks(grids[y], 26 if y == ENTRY else 14))
             _mark_targets(axes, view, name, cells.to_numpy(float), grids)
+        if before[0] is not None:
+            drawn = np.ma.masked_invalid(image.get_array())
+            norm.vmin, norm.vmax = min(before[0], drawn.min()), max(before[1], drawn.max())
         bar = figure.colorbar(image, ax=axes)
-        bar.set_label(axis_name(_axis_label(view, name)), fontsize=9)
-        bar.ax.tick_params(labelsize=8)
-        if wide:
-            drawing.log_ticks(bar.ax.yaxis, own[name].min(), own[name].max())
+        bar.set_label(axis_name(_axis_label(view, name)), fontsize=LABEL_POINTS)
+        bar.ax.tick_params(labelsize=TICK_POINTS)
+        bars += [bar] * wide
         drawing.label(axes, x.removeprefix("grid."), y.removeprefix("grid."), case_name(labels))
-    unswept = [key for key in view.labels if key not in view.swept]
+    for bar in bars:
+        drawing.log_ticks(bar.ax.yaxis, bar.norm.vmin, bar.norm.vmax)
+    unswept = [key for key in view.labels if key not in [*view.swept, *view.groups]]
     pooled = [] if scattered else [*rest, *varying_columns(rows, unswept)]
     notes = [
         omission_note(len(made), len(every), "panels"),

@@ -17,12 +17,14 @@ from tausweep.kernels.arrays import Array
 from tausweep.sweeps.core.errors import InputError, suggest
 from tausweep.sweeps.core.filters import Condition, Where, conditions, meets
 from tausweep.sweeps.core.manifest import ColumnRoles, Manifest
-from tausweep.sweeps.core.names import find_name, list_values, natural_order
+from tausweep.sweeps.core.names import as_name, find_name, list_values, natural_order
 from tausweep.sweeps.core.profiles import SHUFFLE_P
 from tausweep.sweeps.core.tables import REASON_CODE, prefixed_names
 
 MAX_AREAS = 12
 """A unit column with more values than this names no areas or cell types."""
+BAD_FIT = "bad_fit"
+"""A row that has the warning of this code is marked in the figures, and counted in the finding."""
 MAX_GROUPS = 24
 """Estimates can be drawn against this many groups."""
 
@@ -179,6 +181,56 @@ class View:
         self.unit_columns = [name for name in roles["units"] if not name.startswith("true_")]
         self.where = rules_of(where, (name for table in manifest["tables"] for name in self.columns(table)))
         self._by = [column_named(name, self.columns("results"), "by") for name in by]
+        self._order: list[str] = []
+
+    def set_order(self, names: Sequence[str]) -> None:
+        """Have the groups with these names come first, in this order. Raise `InputError` for an unknown one.
+
+        A name may also be several, with commas between them.
+        """
+        held = [
+            as_name(value) for name in (self.groups if names else ()) for value in levels(self.results[name])
+        ]
+        wanted = [
+            part.strip()
+            for name in map(as_name, names)
+            for part in ([name] if name in held else name.split(","))
+        ]
+        for name in wanted:
+            if name not in held:
+                hint = suggest(name, held) if held else "Name the column of the groups with `by`."
+                raise InputError(f"order: no group is called '{name}'. {hint}")
+        self._order = wanted
+
+    def ordered_groups(
+        self, rows: pd.DataFrame, names: Sequence[str]
+    ) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+        """Return the groups of `split_by` in the user's order.
+
+        That is the order of `set_order`, or else the one in which `where`, `data.keep_units`,
+        `data.keep_trials` or the grid lists a column's values. Any others follow, sorted.
+        """
+        orders = [self._listed_values(name) for name in names]
+
+        def place(labels: Mapping[str, Any]) -> list[Any]:
+            return [
+                (order.index(text) if (text := as_name(value)) in order else len(order), natural_order(value))
+                for order, value in zip(orders, labels.values(), strict=True)
+            ]
+
+        return sorted(split_by(rows, names), key=lambda part: place(part[0]))
+
+    def _listed_values(self, column: str) -> list[str]:
+        filters = (self.spec["data"].get(key) for key in ("keep_units", "keep_trials"))
+        kept = [rule for each in filters if isinstance(each, Mapping) for rule in conditions(each)]
+        listed = [
+            rule.value
+            for rule in [*self.where, *kept]
+            if rule.relation == "=" and find_name(rule.column, [column])
+        ]
+        if column in self.swept and column in self.results and not is_number(self.results[column]):
+            listed += self.results[column].dropna().unique().tolist()
+        return [*self._order, *map(as_name, listed)]
 
     def with_prefixed_names(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return rows of `results` or `matches` with the names by which `core.notices` knows our columns."""
@@ -193,7 +245,7 @@ class View:
     @cached_property
     def results(self) -> pd.DataFrame:
         """The rows of `results` that meet `where`, of any status. The index is their place in the table."""
-        return narrowed(self._read("results", None, []), self.where)
+        return narrowed(self._read("results", None, []).to_pandas(), self.where)
 
     @cached_property
     def ok(self) -> pd.DataFrame:
@@ -251,6 +303,10 @@ class View:
         place of `where` on the columns that it names. A rule of `where` on a column that only `results` has,
         such as `area`, applies through the cases that meet it.
         """
+        return self.arrow(name, of, only).to_pandas()
+
+    def arrow(self, name: str, of: pd.DataFrame | None = None, only: Where | None = None) -> pa.Table:
+        """Return the same as `table`, with the types that it is stored in, so that integers may be null."""
         ruled = {rule.column for rule in self.where if rule.column in self.results}
         if of is None and ruled and ruled - set(self.columns(name)):
             of = self.results
@@ -258,7 +314,7 @@ class View:
         fixed = {rule.column for rule in rules}
         return self._read(name, of, [*rules, *(rule for rule in self.where if rule.column not in fixed)])
 
-    def _read(self, name: str, of: pd.DataFrame | None, where: Sequence[Condition]) -> pd.DataFrame:
+    def _read(self, name: str, of: pd.DataFrame | None, where: Sequence[Condition]) -> pa.Table:
         """Read a table piece by piece, and keep the rows that meet `where` and belong to a row of `of`."""
         kept, known, ruled = [], [*self.labels, *self.variants], {rule.column for rule in where}
         for part in self._parts(name):
@@ -267,4 +323,4 @@ class View:
                 rows = part.select(asked).to_pandas()
                 part = part.filter(meets(rows, where) & (True if of is None else rows_among(rows, of, keys)))
             kept.append(part)
-        return pa.concat_tables(kept, promote_options="permissive").to_pandas()
+        return pa.concat_tables(kept, promote_options="permissive")

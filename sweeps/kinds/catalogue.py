@@ -5,7 +5,6 @@ from typing import Any
 
 from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.figures.declarations import Curve, Draw
-from tausweep.sweeps.figures.estimates import estimates
 from tausweep.sweeps.figures.measured import measured_curves
 from tausweep.sweeps.figures.regions import predictions, region
 from tausweep.sweeps.figures.search import search
@@ -18,22 +17,21 @@ logger = logging.getLogger(__name__)
 
 def figures_of(kind: str) -> dict[str, Draw]:
     """Return the functions that draw the figures of a kind, by the figures' names."""
-    own = found.figures if (found := _if_installed(kind)) else ()
+    own = found.figures if (found := installed_kind(kind)) else ()
     return {
-        draw.__name__: draw
-        for draw in (estimates, heat_map, grid, region, predictions, search, *own, measured_curves)
+        draw.__name__: draw for draw in (heat_map, grid, region, predictions, search, *own, measured_curves)
     }
 
 
 def curve_of(kind: str) -> Curve | None:
     """Return where a kind keeps the curve behind each row, if it keeps one."""
-    return found.curve if (found := _if_installed(kind)) else None
+    return found.curve if (found := installed_kind(kind)) else None
 
 
-def _if_installed(name: str) -> Kind[Any] | None:
+def installed_kind(name: str) -> Kind[Any] | None:
     """Return the kind, or None. A run stays readable where the package that computed it is missing."""
     try:
         return kind_named(name)
     except InputError as error:
-        logger.info("Only the common figures are drawn. %s", error)
+        logger.info("Only the common figures and words are given. %s", error)
         return None

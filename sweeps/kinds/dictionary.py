@@ -6,13 +6,13 @@ that any run may have::
     [tables]
     results = "A row for each unit."
 
-    [columns.results]                  # `any` stands for all tables
+    [columns.results]                  # or "results curves" for both, or `any` for all tables
     tau_ms = "The timescale."
     duration_s = ["How much time was used.", "s"]
 
 Without a stated unit, a name that ends in `_ms`, `_hz` or `_mv` has that one, an integer is a count, and any
-other number is dimensionless. The columns that follow from another need no entry: its `_lo`, `_hi` and `_map`,
-its twin in ms or Hz, and its `true_` or `measured_` counterpart. A `<word>` in a name stands for any text.
+other number is dimensionless. The columns that follow from another need no entry: its `_lo`, `_hi` and
+`_map`, and its twin in ms or Hz. A `<word>` in a name stands for any text. The key
 `extends` names a package whose `columns.toml` is read first.
 """
 
@@ -88,9 +88,9 @@ class Dictionary:
     Examples
     --------
     >>> from tausweep.sweeps.kinds.registry import kind_named
-    >>> Dictionary(kind_named("ongoing")).declared("results")[1]
-    Column(column='tau1_ms_lo', type='number', unit='ms', meaning='The lower end of the 95% interval of `tau1_ms`.')
-    """  # noqa: E501
+    >>> Dictionary(kind_named("ongoing")).declared("responses")[1]
+    Column(column='time_ms', type='number', unit='ms', meaning='The time from the event.')
+    """
 
     def __init__(self, kind: Kind[Any] | None = None) -> None:
         self._kind = kind
@@ -130,7 +130,13 @@ class Dictionary:
         return None
 
     def _entries(self, table: str) -> list[dict[str, Any]]:
-        return [each.get("columns", {}).get(part, {}) for each in self._sources for part in (table, "any")]
+        return [
+            entries
+            for each in self._sources
+            for wanted in (table, "any")
+            for tables, entries in each.get("columns", {}).items()
+            if wanted in tables.split()
+        ]
 
     def _entry(self, table: str, name: str) -> Meaning | None:
         return next((_as_meaning(name, each[name]) for each in self._entries(table) if name in each), None)

@@ -36,11 +36,13 @@ from tausweep.sweeps.data.source import Source
 from tausweep.sweeps.data.unit_sets import UnitSet, unit_sets_of
 from tausweep.sweeps.kinds.contract import CohortKind, DataKind, Member, ModelKind
 from tausweep.sweeps.kinds.measuring import Activity, ActivityRequest, PastFit, Repetition
+from tausweep.sweeps.kinds.wording.declarations import Choices, Prose, Reference
 
 __all__ = [
     "Activity",
     "ActivityRequest",
     "Block",
+    "Choices",
     "CohortKind",
     "Count",
     "DataKind",
@@ -56,7 +58,9 @@ __all__ = [
     "PastFit",
     "Plan",
     "Positive",
+    "Prose",
     "Recording",
+    "Reference",
     "Repetition",
     "Rows",
     "Settings",

@@ -1,8 +1,11 @@
 """Write numbers, lists and counts as they stand in a sentence."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
+
+from tausweep.sweeps.core.errors import counted
 
 
 def listed(items: Iterable[str], last: str = "and") -> str:
@@ -26,11 +29,13 @@ def value_words(value: Any) -> str:
     return "the default" if value is None else str(value)
 
 
-def number_of(count: int, noun: str) -> str:
-    """Return "1 unit" or "1,200 units"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def share_of(count: int, total: int, noun: str) -> str:
     """Return a phrase such as "3 of 8 units"."""
-    return f"{count:,} of {number_of(total, noun)}"
+    return f"{count:,} of {counted(total, noun)}"
+
+
+def tally(values: Iterable[Any], noun: str) -> str:
+    """Return how often each value occurs, the commonest first, as in "a for 3 of 4 fits and b for 1"."""
+    (first, count), *rest = found = Counter(values).most_common()
+    others = [f"{value} for {times:,}" for value, times in rest]
+    return listed([f"{first} for {share_of(count, sum(times for _, times in found), noun)}", *others])

@@ -71,7 +71,7 @@ def test_names_stay_text_and_every_picture_loads(page, run):
     assert HOSTILE in column(page, "unit")
     assert set(column(page, "area")) == set(AREAS)
     assert page.locator("script").count() == 1
-    assert page.evaluate("[...document.images].map(each => each.naturalWidth > 300)") == [True, True]
+    assert set(page.evaluate("[...document.images].map(each => each.naturalWidth > 300)")) == {True}
     assert run.results.query("unit == 'silent'")["reason"].item() in page.inner_text("body")
 
 
@@ -98,7 +98,7 @@ def test_a_figure_shows_the_estimates_on_a_log_axis(run):
     assert set(run.results["tau1_ms"].dropna()) <= set(drawn)
     assert (axes.get_yscale(), axes.get_ylabel()) == ("log", "τ1 (ms)")
     assert len(run.figure("curves", where={"unit": ["u9", "007"]}).axes) == 2
-    with pytest.raises(tausweep.InputError, match="It has: estimates, curves"):
+    with pytest.raises(tausweep.InputError, match=r"It has: estimates, exclusions, .*curves"):
         run.figure("grid")
 
 
@@ -126,9 +126,10 @@ def test_bad_options_exit_2(run, capsys, options, words):
 
 
 def test_a_figure_that_fails_costs_no_other(run, tmp_path, monkeypatch):
+    pictures = (run.path / "report.html").read_text().count("<img ")
     monkeypatch.setattr(decay_figures, "draw_fitted_curve", None)
     text = tausweep.report(run, tmp_path / "page.html").read_text()
-    assert (text.count("could not be drawn"), text.count("<img ")) == (1, 1)
+    assert (text.count("could not be drawn"), text.count("<img ")) == (1, pictures - 1)
 
 
 def test_a_live_run_is_reported_from_its_first_moment(tmp_path, monkeypatch, eager):
