@@ -121,8 +121,9 @@ def columns_text() -> str:
     sections, words = ["## Any kind"], Dictionary()
     for table in dict.fromkeys([*common["columns"], *common["tables"]]):
         names = common["columns"].get(table, ())
-        columns = [words.column(table, pa.field(name, pa.string())) for name in names]
-        title = "In several tables" if table == "any" else f"`{table}`"
+        tables = table.split()  # Tables that share some columns stand under one key.
+        columns = [words.column(tables[0], pa.field(name, pa.string())) for name in names]
+        title = "In several tables" if table == "any" else ", ".join(f"`{each}`" for each in tables)
         sections.append(table_text(title, words.table_meaning(table), columns))
     for name in sorted(KINDS):
         words, tables = Dictionary(kind_named(name)), kind_named(name).tables

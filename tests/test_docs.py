@@ -21,7 +21,7 @@ from tausweep.services.cli import app, display
 from tausweep.services.execution import running
 from tausweep.services.execution.preparing import prepare
 from tausweep.services.readers import formats
-from tausweep.sweeps.kinds.catalogue import figures_of
+from tausweep.services.report.figures import figure_functions
 from tausweep.sweeps.kinds.decay import methods
 from tausweep.sweeps.kinds.registry import KINDS, kind_named
 
@@ -163,7 +163,7 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page_and_the_manual_every_figure():
     readme, reports = (page.read_text(encoding="utf-8") for page in (PAGES[0], ROOT / "docs/reports.md"))
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == ["index.md"]
-    assert [name for kind in KINDS for name in figures_of(kind) if f"`{name}`" not in reports] == []
+    assert [name for kind in KINDS for name in figure_functions(kind) if f"`{name}`" not in reports] == []
 
 
 def test_a_page_whose_rows_fail_does_not_pass(tmp_path):
