@@ -16,7 +16,7 @@ from tausweep.kernels.correlation.resampled import Curves, resampled_curves
 _SLAB_SAMPLES = 2**19
 _LEFT_BY_CENTRING = 5 / 6
 """Subtracting a segment's mean leaves this share of a flat spectrum's power at one cycle, and all of it at
-the others. Left uncorrected, it shortens a knee's timescale by 6% or more."""
+the others. Left uncorrected, it shortens a knee's timescale by up to a tenth."""
 
 
 def hann(bins: int) -> Floats:
