@@ -57,7 +57,7 @@ class RoughSpectrum:
         centred /= np.maximum(centred.std(axis=1, keepdims=True), 1e-300)
         power = np.mean(abs(np.fft.rfft(centred * np.hanning(size + 1)[:-1])) ** 2, axis=0)
         # Taking off each segment's mean lowers the first two frequencies.
-        hz = np.fft.rfftfreq(size, 1 / rate_hz)
+        hz = np.arange(len(power), dtype=float) * rate_hz / size
         return cls(hz[2:], power[2:], len(cut), rate_hz / 2) if power.any() else None
 
     def hum(self, mains_hz: float) -> Peak | None:

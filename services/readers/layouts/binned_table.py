@@ -31,7 +31,7 @@ MAX_VALUES = 10**9
 def from_sheet(sheet: Sheet, label: str, data: Data) -> Recording:
     """Return the counts of a table, with NaN after the end of a trial that is shorter than the longest."""
     if data.bin_ms is None:
-        raise InputError(f"data: {BIN_IS_MISSING}")
+        raise InputError(f"data: {BIN_IS_MISSING} For a continuous signal, add its sample_rate.")
     keys = _key_columns(sheet, label, data)
     used = [place for places in keys.values() for place in places]
     columns = [place for place in sheet.content if place not in used]

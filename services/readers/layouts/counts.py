@@ -69,7 +69,7 @@ def as_recording(
         counts = np.where(np.ma.getmaskarray(given), np.nan, counts)
     _refuse_spike_times(counts, label)
     if bin_ms is None:
-        raise InputError(f"data: {BIN_IS_MISSING}")
+        raise InputError(f"data: {BIN_IS_MISSING} For a continuous signal, add its sample_rate.")
     if counts.size == 0 or (axes is None and counts.ndim not in (2, 3)):
         hint = ', such as ["time"] for the counts of one unbroken recording' if counts.ndim == 1 else ""
         raise InputError(

@@ -15,7 +15,7 @@ MOST_MARKS = 40
 """Each sort of annotation gets a column of its own, if there are no more sorts than this."""
 MOST_TRIGGERS = 100_000
 """A trigger channel that steps more often than this holds no codes."""
-_BREAK = re.compile(r"((bad|edge) )?boundary|new segment/?.*", re.IGNORECASE)
+_BREAK = re.compile(r"(comment/)?((bad|edge) )?boundary|new segment/?.*", re.IGNORECASE)
 """Such an annotation marks where two pieces were joined, and its duration is that of what was cut out."""
 
 
@@ -30,7 +30,10 @@ class Annotation:
 
     @property
     def is_bad(self) -> bool:
-        return self.description.lower().startswith("bad") or bool(_BREAK.fullmatch(self.description))
+        """BrainVision puts a marker's type before its text, as in "Comment/BAD_blink"."""
+        return self.description.lower().startswith(("bad", "comment/bad")) or bool(
+            _BREAK.fullmatch(self.description)
+        )
 
 
 def bad_stretches(annotations: Sequence[Annotation], rate_hz: float) -> Floats:

@@ -42,7 +42,7 @@ def summed_signal(
     assert isinstance(recording, SignalRecording)
     trials = np.arange(recording.trial_count) if trials is None or recording.is_unbroken else trials
     total, warnings = _sum_of(recording, units)
-    has_samples = ~np.isnan(total).all(axis=1)[trials]
+    has_samples = np.count_nonzero(~np.isnan(total), axis=1)[trials] > 0
     if not has_samples.any():
         raise Excluded("all of its trials lie in gaps", code="not_recorded")
     if dropped := np.count_nonzero(~has_samples):

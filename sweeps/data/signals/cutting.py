@@ -191,11 +191,16 @@ def _in_epochs(file: SignalFile, data: Data, given: Table | None, bin_ms: float,
             f"data.trials: {table.label} has {len(table):,} rows, and {label} has {count:,} trials. Give a "
             "row for each, in the array's order, and check the order of its axes (data.axes)."
         )
+    return _with_a_row_each(laid, table, data)
+
+
+def _with_a_row_each(laid: _Laid, table: Table, data: Data) -> _Laid:
+    """Return those of the trials that are kept, from a table that has a row for each."""
     choice = TrialChoice(table, data)
     kept = np.flatnonzero(choice.kept)
     return replace(
         laid,
-        epochs=kept,
+        epochs=laid.epochs[kept],
         firsts=laid.firsts[kept],
         lengths=laid.lengths[kept],
         trials=Trials(table, trial_numbers(table, data.trial_number), kept),
@@ -213,7 +218,7 @@ def _epoch_samples(file: SignalFile) -> Array:
     values = file.samples.values
     if not np.isnan(values[..., -1]).all(axis=0).any():
         return np.full(count, samples)
-    padding = np.logical_and.accumulate(np.isnan(values).all(axis=0)[:, ::-1], axis=1).sum(axis=1)
+    padding = np.logical_and.accumulate(np.isnan(values[..., ::-1]).all(axis=0), axis=1).sum(axis=1)
     # A few NaNs at the end are a gap like any other, and no reason to shorten all windows.
     return samples - padding * (padding > 0.05 * samples)
 
@@ -229,17 +234,25 @@ def _along_the_run(file: SignalFile, data: Data, given: Table | None, bin_ms: fl
     first, bins = _cropped(file, data, bin_ms, 0.0, label)
     table, step = file.trials if given is None else given, bins * bin_ms / file.sample_ms
     count = int(file.samples.shape[2] / step + 1e-9) if data.window_ms and data.window_ms[0] == 0 else 1
+    firsts = first + step * np.arange(max(count, 1))
+    laid = _Laid(np.zeros(len(firsts), np.int64), firsts, np.full(len(firsts), bins))
+    # A table without times may describe the windows, as the stages of sleep do.
+    if (
+        given
+        and len(given) == count > 1
+        and not (given.in_seconds or data.time_unit or data.trials_time_unit)
+    ):
+        return _with_a_row_each(laid, given, data)
     if count > 1 or table is None:
         remedy = "Add data.trials." if table is None else "Name an event of its trial table in data.align."
         if given is not None:
             raise InputError(
                 f"data.align is missing. Name the event of {given.label} that window_ms counts from: "
-                f"{', '.join(given.columns)}."
+                f"{', '.join(given.columns)}. Or give it a row for each of the {count:,} windows, and no "
+                "time_unit."
             )
         refuse_trial_keys(data, label, remedy)
-    firsts = first + step * np.arange(max(count, 1))
-    events = file.start_s + firsts * file.sample_ms / 1000
-    laid = _Laid(np.zeros(len(firsts), np.int64), firsts, np.full(len(firsts), bins), events=events)
+    laid = replace(laid, events=file.start_s + firsts * file.sample_ms / 1000)
     if count > 1:
         return replace(laid, notes=("cut into consecutive windows",))
     if table is None:

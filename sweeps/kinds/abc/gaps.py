@@ -31,9 +31,22 @@ class GappedMixture(Mixture):
         process, state = self._process(particles), simulation.random_states(rng)
         group, curves = max(1, min(8, _GROUP_BINS // (windows * layout.bins))), []
         for start in range(0, len(particles), group):
-            *rate, white = (each[start : start + group] for each in process)
+            taus, weights, frequency, offset, spread, white = (
+                each[start : start + group] for each in process
+            )
             packed = np.empty((len(white), simulation.padded_size(windows, layout.bins)), np.float32)
-            simulation.simulate(state, packed, layout.bins, *rate, simulation.ADDITIVE, white)
+            simulation.simulate(
+                state,
+                packed,
+                layout.bins,
+                taus,
+                weights,
+                frequency,
+                offset,
+                spread,
+                simulation.ADDITIVE,
+                white,
+            )
             valid = np.unpackbits(masks[rng.permutation(len(masks))[:windows]], axis=1, count=layout.bins)
             simulated = simulation.as_windows(packed, windows, layout.bins)
             curves.append(gapped.autocovariance(simulated, valid, layout.points))

@@ -12,10 +12,12 @@ import pytest
 from signal_writers import ou, write_brainvision, write_edf, write_series
 
 import tausweep
+from tausweep.services.execution.preparing import DraftSweep
 from tausweep.services.inspection.drafting import describe_path
 from tausweep.services.readers.formats import files_of, library_for
 from tausweep.services.readers.inputs import Inputs
 from tausweep.services.readers.signals import stored
+from tausweep.services.remote.parcel import parcel_for
 from tausweep.sweeps.core.codec import decode, encode
 from tausweep.sweeps.core.errors import Excluded, InputError
 from tausweep.sweeps.data.fingerprints import hashes_of
@@ -67,6 +69,8 @@ def test_windows_are_cut_at_events_or_one_after_another():
     assert cut.trial_column("side", "") == ["l", "r"]
     assert [each.code for each in cut.warnings] == ["trials_dropped"] * 2
     np.testing.assert_array_equal(read(**RUN, window_ms=[0, 3000]).binned(0), WAVES[0, :1800].reshape(6, -1))
+    staged = read(**RUN, window_ms=[0, 5000], trials={"stage": list("WNWR")}, keep_trials={"stage": "W"})
+    np.testing.assert_array_equal(staged.binned(0), [WAVES[0, :500], WAVES[0, 1000:1500]])
     part = read(**RUN, window_ms=[1000, 5000])
     assert part.is_unbroken
     np.testing.assert_array_equal(part.binned(0)[0], WAVES[0, 100:500])
@@ -143,12 +147,15 @@ def test_the_records_of_a_discontinuous_edf_file_keep_their_times(tmp_path):
 
 def test_brainvision_is_hashed_with_its_side_files(tmp_path):
     markers = [("New Segment", "", 0, 1), ("Stimulus", "S  1", 300, 1), ("Bad Interval", "", 500, 10)]
+    markers.append(("Comment", "BAD_blink", 510, 5))
     write_brainvision(path := tmp_path / "a.vhdr", CHANNELS, 100, markers, "old name.eeg")
     assert [each.name for each in files_of(path, "")] == ["a.vhdr", "old name.eeg", "a.vmrk"]
     assert library_for(path) == "mne"
-    assert gaps(unit(read(path), "Cz")) == list(range(500, 510))
+    assert gaps(unit(read(path), "Cz")) == list(range(500, 515))
     found = unit(read(path, align="Stimulus/S 1", window_ms=[0, 100]), "Cz")
     np.testing.assert_allclose(found, 1e-6 * WAVES[1:2, 300:310], rtol=1e-6)
+    parcel = parcel_for(DraftSweep({"kind": "decay", "data": {"path": str(path)}}, ()))
+    assert (len(parcel.bundles[str(path)].files), parcel.libraries) == (3, {"mne"})
     before = Inputs(Path()).listing(Data(path=str(path)))[0].fingerprint()
     write_brainvision(path, CHANNELS, 100, markers[:2], "old name.eeg")
     assert Inputs(Path()).listing(Data(path=str(path)))[0].fingerprint().content != before.content
