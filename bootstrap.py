@@ -4,22 +4,25 @@ python3 bootstrap.py tausweep run examples/two_timescales.toml
 python3 bootstrap.py pytest
 
 The command `tausweep` installs only what running needs. Any other, or none, adds the optional extras and the
-tools for development.
+tools for development. With `--oldest` before it, the command runs in a second environment, which has the
+oldest release of each library that pyproject.toml allows.
 """
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-ENVIRONMENT = ROOT / ".venv"
+OLDEST = sys.argv[1:2] == ["--oldest"]
+ENVIRONMENT = ROOT / ("build/oldest" if OLDEST else ".venv")
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(PROGRAMS / "python")
 PIP = [PYTHON, "-m", "pip", "--disable-pip-version-check"]
-TO_RUN, TO_DEVELOP = ".", ".[dev]"
+TO_RUN, TO_DEVELOP = ".", ".[test]" if OLDEST else ".[dev]"
 
 
 def install(target: str = TO_DEVELOP) -> None:
@@ -31,11 +34,22 @@ def install(target: str = TO_DEVELOP) -> None:
     if not (3, 11) <= sys.version_info[:2] <= (3, 13):
         sys.exit(f"tausweep needs Python 3.11 to 3.13, and this is {sys.version.split()[0]}.")
     print(f"Installing tausweep in {ENVIRONMENT}. This is done once.", file=sys.stderr)
-    options = ["--quiet", "--constraint", "constraints.txt", "--editable", target]
     is_made = succeeds([sys.executable, "-m", "venv", str(ENVIRONMENT)])
+    versions = oldest_versions() if OLDEST and is_made else "constraints.txt"
+    options = ["--quiet", "--constraint", versions, "--editable", target]
     if not (is_made and (installed_by_uv(options) or succeeds([*PIP, "install", *options]))):
         sys.exit("The installation failed. Mend what it says above, and run the same command again.")
     stamp.write_text(f"{wanted} {target}")
+
+
+def oldest_versions() -> str:
+    """Write each lower bound of pyproject.toml as an exact version, and return the name of that file."""
+    import tomllib
+
+    bounds = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    file = ENVIRONMENT / "constraints.txt"
+    file.write_text("".join(re.sub(r"(\[.*\])?>=", "==", bound) + "\n" for bound in bounds))
+    return str(file.relative_to(ROOT))
 
 
 def succeeds(command: list[str], **options: object) -> bool:
@@ -67,7 +81,7 @@ def pips_sources() -> dict[str, str]:
 
 
 def main() -> None:
-    command = sys.argv[1:]
+    command = sys.argv[1 + OLDEST :]
     # uv leaves each library to be compiled when it is first imported, so the result must be kept.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if sys.dont_write_bytecode and not command:  # Later commands will not keep it.
