@@ -12,13 +12,22 @@ from tausweep.services.cli import main
 @pytest.fixture
 def printed(capsys):
     def template(target):
-        assert main(["cluster", target]) == 0
-        text = capsys.readouterr().out
+        status = main(["cluster", target])
+        text, errors = capsys.readouterr()
+        if "pip install 'ray" in errors:
+            pytest.skip("this Ray is too old to lock a cluster")
+        assert status == 0
         assert version("ray") in text
         assert "0.0.0.0" not in text
         return text
 
     return template
+
+
+def test_an_older_ray_gets_no_file_that_would_leave_a_cluster_unlocked(monkeypatch, capsys):
+    monkeypatch.setattr("tausweep.cluster.deployment.version", lambda _: "2.49.2")
+    assert [main(["cluster", target]) for target in ("slurm", "docker")] == [1, 0]
+    assert "might be open to anybody" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("target", ["aws", "gcp"])

@@ -171,6 +171,7 @@ PARAMS = {
     "max_lag_ms": 160,
     "window_ms": 200,
     "subtract_trial_average": False,
+    "measurement_noise": False,
     "resamples": 40,
     "shuffles": 19,
     "population": "area",
@@ -231,7 +232,7 @@ def test_every_key_is_among_those_changes():
     """The others name another source, or say how to read another format."""
     assert {key for key in DecayParams.model_fields if key not in PARAMS} <= set(METHODS)
     others = {"path", "trials", "counts", "spikes", "autocovariance", "variable", "axes", "trials_variable"}
-    others |= {"time_unit", "sample_rate"}
+    others |= {"time_unit", "sample_rate", "signal", "reference", "spectrum"}
     assert {key for key in Data.model_fields if not key.startswith("synthetic")} == DATA.keys() | others
 
 

@@ -26,7 +26,7 @@ def test_a_bug_in_one_method_leaves_its_traceback_with_relative_paths(monkeypatc
     fine, failed = tausweep.run(DECAY, workers=0).results.to_dict("records")
     assert (fine["status"], fine["traceback"]) == ("ok", "")
     assert (failed["reason"], failed["reason_code"]) == ("KeyError: 'tau'", "error")
-    assert re.findall('File "(.*?)"', failed["traceback"])[0] == "tausweep/sweeps/kinds/decay/fitting.py"
+    assert re.findall('File "(.*?)"', failed["traceback"])[0] == "tausweep/sweeps/kinds/decay/findings.py"
     assert failed["traceback"].endswith("""in broken\n    return {}["tau"]\nKeyError: 'tau'""")
     assert str(ROOT) not in failed["traceback"]
 
