@@ -106,7 +106,9 @@ def windows_of(counts: Floats, lengths: Array, bins: int, subtract_average: bool
     """
     whole, reached = _by_place(counts, lengths, bins, subtract_average)
     if reached.size and reached.all():  # This is the usual case, and needs no masks.
-        windows = whole - whole.mean(axis=0) if subtract_average else whole.copy()
+        windows = whole.copy()  # It is in C order, so that no sum's last bit depends on how the data lay.
+        if subtract_average:
+            windows = windows - windows.mean(axis=0)
         return windows.reshape(-1, bins), reached.size - subtract_average * reached.shape[1]
     if not subtract_average:
         return whole[reached], int(reached.sum())
