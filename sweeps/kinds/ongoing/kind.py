@@ -64,7 +64,8 @@ class Ongoing(DataKind[OngoingParams]):
     def seconds(self, params: OngoingParams, unit_set: UnitSet) -> float:
         source = unit_set.data.value
         bins = source.trial_count * source.longest_trial_bins
-        return 2e-5 * params.resamples + 1e-7 * bins * (1.5 + 0.1 * len(unit_set.units))
+        passes = (1.5 if source.content == "signal" else 0.7) + 0.1 * len(unit_set.units)
+        return 2e-5 * params.resamples + 1e-7 * bins * passes
 
     def plan(self, key: Key, params: OngoingParams, unit_set: UnitSet) -> Plan[Rows]:
         fit = fit_channels if unit_set.data.value.content == "signal" else fit_units
