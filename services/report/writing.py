@@ -104,11 +104,11 @@ def report(
     if out is not None and not os.fspath(out).lower().endswith((".html", ".htm")):
         raise InputError(f"out: {os.fspath(out)} is no name for a page. Give a file that ends in .html.")
     created = run.manifest["created"]  # Drawing takes a while, and the folder may be deleted or used again.
-    view, folder = run.view(where, by), None if figures is None else Path(figures).expanduser()
-    view.set_order([order] if isinstance(order, str) else order)
-    if (value or not (isinstance(join, list | tuple) and not join)) and not correlate:
+    view, folder = run.view(where, by, order), None if figures is None else Path(figures).expanduser()
+    joined = list(join) if isinstance(join, list | tuple) else [join]
+    if (value or joined) and not correlate:
         raise InputError("value and join are for the figure of a correlation. Name a column with correlate.")
-    scatter = _scatter(run, view, value, correlate, join) if correlate else None
+    scatter = _scatter(run, view, value, correlate, joined) if correlate else None
     content = render_page(view, run.name, _pictures(view, scatter, folder, format)).encode()
     if out is not None:
         return write_file(Path(out).expanduser(), content)
@@ -136,14 +136,16 @@ def report_if_possible(run: Run) -> Path | str | None:
         return None
 
 
-def _scatter(run: Run, view: View, value: str | None, others: str | Sequence[str], join: Any) -> "Scatter":
+def _scatter(
+    run: Run, view: View, value: str | None, others: str | Sequence[str], join: list[Any]
+) -> "Scatter":
     """Return what the figure `correlations` is to draw. Runs and tables are joined as in `compare`."""
     from tausweep.services.compare.frame import as_list, frame_of, join_runs, join_table
     from tausweep.services.report.unit_figures import Scatter
 
     frame = frame_of(run, "results")
     frame = replace(frame, rows=frame.rows[frame.rows.index.isin(view.results.index)].reset_index(drop=True))
-    for each in join if isinstance(join, list | tuple) else [join]:
+    for each in join:
         is_table = isinstance(each, pd.DataFrame) or (
             not isinstance(each, Run) and Path(each).expanduser().is_file()
         )

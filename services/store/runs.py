@@ -287,7 +287,9 @@ class Run:
         for name in self.manifest["tables"]:
             deque(self._parts(self.manifest, name), maxlen=0)
 
-    def view(self, where: Where | None = None, by: str | Sequence[str] = ()) -> View:
+    def view(
+        self, where: Where | None = None, by: str | Sequence[str] = (), order: str | Sequence[str] = ()
+    ) -> View:
         """Return all the tables as they are now, which a live run's later commits do not change.
 
         Figures and comparisons are made from a view.
@@ -300,6 +302,8 @@ class Run:
             also be text, as in a spec: ``"{ depth = { min = 200 } }"``.
         by : str or list of str, optional
             The columns to set the estimates against. By default they are the area and the conditions.
+        order : str or list of str, optional
+            The names of the groups, in the order in which they are to stand. Any others follow.
 
         Returns
         -------
@@ -309,7 +313,7 @@ class Run:
         Raises
         ------
         InputError
-            If `where` or `by` names an unknown column.
+            If `where` or `by` names an unknown column, or `order` an unknown group.
 
         Examples
         --------
@@ -326,9 +330,22 @@ class Run:
         roles = manifest.get("columns") or roles_in_first_release(
             manifest, next(parts("results")).column_names
         )
-        return View(manifest, roles, parts, where, [by] if isinstance(by, str) else by)
+        return View(
+            manifest,
+            roles,
+            parts,
+            where,
+            *([each] if isinstance(each, str) else each for each in (by, order)),
+        )
 
-    def figure(self, name: str, *, where: Where | None = None, by: str | Sequence[str] = ()) -> "Figure":
+    def figure(
+        self,
+        name: str,
+        *,
+        where: Where | None = None,
+        by: str | Sequence[str] = (),
+        order: str | Sequence[str] = (),
+    ) -> "Figure":
         """Draw one figure of the report.
 
         Parameters
@@ -340,6 +357,8 @@ class Run:
             rules such as ``{"unit": ["3", "17"], "depth": {"min": 200}}``, or a list of either.
         by : str or list of str, optional
             The columns to set the estimates against. By default they are the area and the conditions.
+        order : str or list of str, optional
+            The names of the groups, in the order in which they are to stand. Any others follow.
 
         Returns
         -------
@@ -362,9 +381,11 @@ class Run:
         """
         from tausweep.services.report.figures import draw
 
-        return draw(self.view(where, by), name)
+        return draw(self.view(where, by, order), name)
 
-    def figures(self, *, where: Where | None = None, by: str | Sequence[str] = ()) -> dict[str, "Figure"]:
+    def figures(
+        self, *, where: Where | None = None, by: str | Sequence[str] = (), order: str | Sequence[str] = ()
+    ) -> dict[str, "Figure"]:
         """Draw every figure that this run has rows for.
 
         Parameters
@@ -374,6 +395,8 @@ class Run:
             rules such as ``{"unit": ["3", "17"], "depth": {"min": 200}}``, or a list of either.
         by : str or list of str, optional
             The columns to set the estimates against. By default they are the area and the conditions.
+        order : str or list of str, optional
+            The names of the groups, in the order in which they are to stand. Any others follow.
 
         Returns
         -------
@@ -391,7 +414,7 @@ class Run:
         """
         from tausweep.services.report.figures import figures_by_name
 
-        return figures_by_name(self.view(where, by))
+        return figures_by_name(self.view(where, by, order))
 
     def _repr_html_(self) -> str:
         from tausweep.services.report.page import notebook_summary

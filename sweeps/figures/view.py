@@ -139,6 +139,8 @@ class View:
         The filter that rows must meet.
     by : sequence of str, optional
         The columns to set the estimates against. By default `groups` chooses them.
+    order : sequence of str, optional
+        The names of the groups that are to come first. One may also be several, with commas between them.
 
     Attributes
     ----------
@@ -169,6 +171,7 @@ class View:
         parts: Callable[[str], Iterable[pa.Table]],
         where: Where | None = None,
         by: Sequence[str] = (),
+        order: Sequence[str] = (),
     ) -> None:
         self.manifest, self._parts = manifest, parts
         self.spec = manifest["spec"]
@@ -181,16 +184,11 @@ class View:
         self.unit_columns = [name for name in roles["units"] if not name.startswith("true_")]
         self.where = rules_of(where, (name for table in manifest["tables"] for name in self.columns(table)))
         self._by = [column_named(name, self.columns("results"), "by") for name in by]
-        self._order: list[str] = []
+        self._order = self._group_names(order) if order else []
 
-    def set_order(self, names: Sequence[str]) -> None:
-        """Have the groups with these names come first, in this order. Raise `InputError` for an unknown one.
-
-        A name may also be several, with commas between them.
-        """
-        held = [
-            as_name(value) for name in (self.groups if names else ()) for value in levels(self.results[name])
-        ]
+    def _group_names(self, names: Sequence[str]) -> list[str]:
+        """Return the single names in `order`, or raise `InputError` for one that no group has."""
+        held = [as_name(value) for name in self.groups for value in levels(self.results[name])]
         wanted = [
             part.strip()
             for name in map(as_name, names)
@@ -200,14 +198,14 @@ class View:
             if name not in held:
                 hint = suggest(name, held) if held else "Name the column of the groups with `by`."
                 raise InputError(f"order: no group is called '{name}'. {hint}")
-        self._order = wanted
+        return wanted
 
     def ordered_groups(
         self, rows: pd.DataFrame, names: Sequence[str]
     ) -> list[tuple[dict[str, Any], pd.DataFrame]]:
         """Return the groups of `split_by` in the user's order.
 
-        That is the order of `set_order`, or else the one in which `where`, `data.keep_units`,
+        It is that of `order`, or else the one in which `where`, `data.keep_units`,
         `data.keep_trials` or the grid lists a column's values. Any others follow, sorted.
         """
         orders = [self._listed_values(name) for name in names]

@@ -99,6 +99,8 @@ class KindConformance:
     def test_the_report_draws_every_figure_with_labelled_axes(self, run: Run) -> None:
         page, figures = Path(tausweep.report(run)).read_text(encoding="utf-8"), run.figures()
         assert "could not be drawn" not in page
+        assert "could not be put into words" not in page
+        assert 'id="methods-text"' in page
         assert page.count("<img ") == len(figures) > 0
         for name, figure in figures.items():
             assert any(axes.get_ylabel() for axes in figure.axes), name

@@ -14,6 +14,7 @@ from tausweep.sweeps.kinds.decay.fitting_signals import fit_signal, fit_spectrum
 from tausweep.sweeps.kinds.decay.lags import Lags
 from tausweep.sweeps.kinds.decay.methods.unbiased import Unbiased
 from tausweep.sweeps.kinds.decay.params import DecayParams
+from tausweep.sweeps.kinds.decay.response import response_rows
 from tausweep.sweeps.kinds.decay.windows import Windows
 
 
@@ -35,7 +36,8 @@ def fit_units(
     findings, control = Findings({"trials": 0, "spikes": 0}), Unbiased(params)
     try:
         lags = control.lags_for(source)
-        windows = Windows(source.recording(), units, trials, lags.bins, params.subtract_trial_average)
+        recording = source.recording()
+        windows = Windows(recording, units, trials, lags.bins, params.subtract_trial_average)
         findings = Findings(
             windows.facts, windows.warnings, len(units) == 1 and source.content == "spike_times"
         )
@@ -46,7 +48,8 @@ def fit_units(
             )
     except Exception as error:
         return without_curves(source, params, findings, error)
-    return by_every_method(source, params, findings, lambda method, lags: method.curves(key, windows, lags))
+    rows = by_every_method(source, params, findings, lambda method, lags: method.curves(key, windows, lags))
+    return rows | {"responses": response_rows(windows, recording.start_ms, recording.bin_ms)}
 
 
 def _shuffle_p(key: Key, windows: Windows, control: Unbiased, lags: Lags) -> float:

@@ -9,7 +9,7 @@ from tausweep.sweeps.core.tables import Block, Rows, estimates, flags, floats, i
 from tausweep.sweeps.data.source import Source
 from tausweep.sweeps.data.unit_sets import UnitSet, unit_sets_of
 from tausweep.sweeps.kinds.contract import CohortKind, Member
-from tausweep.sweeps.kinds.decay import population
+from tausweep.sweeps.kinds.decay import population, response
 from tausweep.sweeps.kinds.decay.codes import CODES
 from tausweep.sweeps.kinds.decay.fitting import fit_units
 from tausweep.sweeps.kinds.decay.methods import METHODS, method_class
@@ -35,6 +35,7 @@ TABLES = {
         *flags("fitted"),
     ],
     "profiles": [*texts("method", "population"), *profiles.FIELDS],
+    "responses": response.FIELDS,
     **{
         table: [*texts("method", "population"), *fields]
         for name in METHODS
