@@ -8,6 +8,7 @@ import fnmatch
 import logging
 import math
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -36,6 +37,7 @@ def finding_of(view: View) -> list[str]:
     if len(view.results):
         stated = [*_estimates(view), *_of_the_kind(view)] if len(view.ok) else []
         stated += ["Brackets hold 95% intervals."] * any(re.search(r"\d \[", each) for each in stated)
+        stated += _untested(view) if stated else ()
         paragraphs += [" ".join(stated), " ".join(_losses(view))]
     return [each for each in paragraphs if each] or ["There are no rows yet."]
 
@@ -67,8 +69,14 @@ def _stated_columns(view: View) -> list[str]:
 def _quantity(view: View, name: str) -> tuple[str, str]:
     """Return an estimate's name in words, and its unit with a space in front."""
     words, _, unit = axis_name(name).replace("\\$", "$").strip().partition(" (")
-    is_relative = f"{name}_ms" in view.results
-    return words, " time constants" if is_relative else f" {unit.rstrip(')')}".rstrip()
+    prose = prose_of(view)
+    for pattern, own in prose.estimates.items() if prose else ():
+        if found := re.fullmatch(re.escape(pattern).replace(r"\*", "(.+)") + "(?:_ms)?", name):
+            words = own.replace("*", found[found.lastindex or 0])
+            break
+    else:
+        words = words if words.startswith("measured") else f"value of {words}"
+    return words, " time constants" if f"{name}_ms" in view.results else f" {unit.rstrip(')')}".rstrip()
 
 
 def _number(value: float) -> str:
@@ -108,11 +116,11 @@ def _estimates(view: View) -> Iterator[str]:
                 len(rows) > 1 and bool(swept)
             )
             value = _interval(row[name], row.get(f"{name}_lo"), row.get(f"{name}_hi"), unit)
-            yield f"The value of {words} is {value}{at}."
+            yield f"The {words} is {value}{at}."
         elif len(known):
             span = _span(known[name], unit)
             verb = "runs" if span.startswith("from") else "is"
-            sentence = f"Over {counted(len(known), 'row')}, {words} {verb} {span}"
+            sentence = f"Over {counted(len(known), 'row')}, the {words} {verb} {span}"
             highest = known[known[name] == known[name].max()]
             if 0 < len(swept) <= 3 and len(highest) == 1:
                 sentence += (
@@ -132,16 +140,10 @@ def _of_units(view: View, names: list[str]) -> Iterator[str]:
     shown, said = _chosen_variants(by_variant), []
     for variant in shown:
         parts = [_clause(view, found, panels, said) for panels in by_variant[variant].values()]
-        text = f"{f'With {variant}, ' if variant else ''}{'; '.join(parts)}."
-        yield (
-            text
-            if variant
-            else f"The {text.removeprefix('the ')}"
-            if text.startswith("the ")
-            else f"Here {text}"
-        )
+        text = "; the ".join(parts)
+        yield f"With {variant}, the {text}." if variant else f"The {text}."
     if len(by_variant) > len(shown):
-        yield f"The table has the other {listed(found.variants)} values."
+        yield f"The table has the rows for any other {listed(found.variants, 'or')}."
     centres = [group.centre for group in said if group.centre]
     cautions = {code for each in centres for code in each.cautions}
     if any(each.is_pooled for each in centres):
@@ -156,8 +158,11 @@ def _of_units(view: View, names: list[str]) -> Iterator[str]:
         yield "Some group has fewer than five sessions, so its interval says little about other sessions."
     if cautions - {"few_animals", "few_clusters"}:
         yield "Some pooled values are poorly determined: `tausweep distributions` gives their warnings."
-    if len(found.labels) > 1:
-        options = " ".join(f"--by {name}" for name in found.by)
+
+
+def _untested(view: View) -> Iterator[str]:
+    if "unit" in view.results and len((found := groups_of(view)).labels) > 1:
+        options = " ".join(f"--by {shlex.quote(name)}" for name in found.by)
         yield f"No difference between groups is tested here: `tausweep compare RUN {options}` does that."
 
 
@@ -191,7 +196,7 @@ def _clause(view: View, found: Groups, panels: list[Panel], said: list[Group]) -
         span = _span(values, unit)
         if not span.startswith("from"):
             return f"{words} is {span}{over}"
-        return f"the {counted(len(values), 'estimate')} of {words}{over} run {span}"
+        return f"{counted(len(values), 'estimate')} of the {words}{over} run {span}"
     said += centred
     ranges = [
         f"{_span(own, unit)}{f' for {_labels(labels, False)}' if labels else ''}"
@@ -208,13 +213,7 @@ def _clause(view: View, found: Groups, panels: list[Panel], said: list[Group]) -
 def _centre_words(groups: list[Group]) -> str:
     sorts = {group.centre.is_pooled for group in groups if group.centre}
     return (
-        ""
-        if not sorts
-        else "the pooled "
-        if sorts == {True}
-        else "the median "
-        if sorts == {False}
-        else "the typical "
+        "" if not sorts else "pooled " if sorts == {True} else "median " if sorts == {False} else "typical "
     )
 
 

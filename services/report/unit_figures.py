@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,9 +47,13 @@ def exclusions(view: View) -> Figure:
         left = np.zeros(len(groups))
         for index, reason in enumerate(reasons):
             shares = np.array([100 * (each["_why"] == reason).mean() for _, each in groups])
-            look = {"color": drawing.colour(index), "hatch": _HATCHES[index % 4], "edgecolor": "white"}
+            look: dict[str, Any] = {
+                "color": drawing.colour(index),
+                "hatch": _HATCHES[index % 4],
+                "edgecolor": "white",
+            }
             look = {"color": "#E4E4E4"} if reason == _HAS_ESTIMATE else look
-            axes.barh(range(len(groups)), shares, 0.7, left, linewidth=0, label=literal_text(reason), **look)  # type: ignore[arg-type]
+            axes.barh(range(len(groups)), shares, 0.7, left, linewidth=0, label=literal_text(reason), **look)
             left = left + shares
         names = [f"{case_name(group, 24) or 'all'} ({len(each):,})" for group, each in groups]
         axes.set_yticks(range(len(groups)), names)

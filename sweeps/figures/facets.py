@@ -120,7 +120,7 @@ class CasePanels:
         chosen = every.iloc[evenly_spaced(len(every), most)]
         rows, named = (
             view.table(table, chosen[keys], only),
-            varying_columns(view.results, [*keys, *view.groups]),
+            varying_columns(view.results, dict.fromkeys([*keys, *view.groups])),
         )
         self.each: list[tuple[str, pd.DataFrame, pd.DataFrame]] = []
         """Each case that is shown has its title, its rows of the table, and its rows of `results`."""

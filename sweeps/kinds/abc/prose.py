@@ -99,4 +99,13 @@ def finding(rows: pd.DataFrame) -> Iterator[str]:
         yield f"The comparison of models {listed(parts)} of {counted(fits, 'fit')}."
 
 
-PROSE = Prose(methods, finding, ("tau1_ms", "tau2_ms", "tau3_ms", "frequency_hz"))
+PROSE = Prose(
+    methods,
+    finding,
+    {
+        "tau1_ms": "timescale τ1",
+        "tau2_ms": "timescale τ2",
+        "tau3_ms": "timescale τ3",
+        "frequency_hz": "frequency",
+    },
+)

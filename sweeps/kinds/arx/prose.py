@@ -62,4 +62,4 @@ def finding(rows: pd.DataFrame) -> Iterator[str]:
         )
 
 
-PROSE = Prose(methods, finding, ("tau_*_ms",))
+PROSE = Prose(methods, finding, {"tau_*_ms": "* timescale"})

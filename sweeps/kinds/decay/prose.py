@@ -187,4 +187,4 @@ def finding(rows: pd.DataFrame) -> Iterator[str]:
         yield "The method direct is known to come out too short."
 
 
-PROSE = Prose(methods, finding, ("tau1_ms", "tau2_ms"))
+PROSE = Prose(methods, finding, {"tau1_ms": "timescale τ1", "tau2_ms": "slower timescale τ2"})

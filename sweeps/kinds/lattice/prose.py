@@ -41,4 +41,4 @@ def methods(p: Choices) -> Iterator[str]:
     )
 
 
-PROSE = Prose(methods, estimates=("tau1_ms", "tau2_ms"))
+PROSE = Prose(methods, estimates={"tau1_ms": "fast timescale", "tau2_ms": "slow timescale"})

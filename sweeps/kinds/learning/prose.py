@@ -23,4 +23,7 @@ def methods(p: Choices) -> Iterator[str]:
     )
 
 
-PROSE = Prose(methods, estimates=("tau_reward_trials", "tau_choice_trials"))
+PROSE = Prose(
+    methods,
+    estimates={"tau_reward_trials": "timescale of rewards", "tau_choice_trials": "timescale of choices"},
+)

@@ -19,4 +19,4 @@ def methods(p: Choices) -> Iterator[str]:
         yield from shared.timescales(p)
 
 
-PROSE = Prose(methods, shared.finding, (*shared.ESTIMATES, "critical_gain"))
+PROSE = Prose(methods, shared.finding, shared.ESTIMATES | {"critical_gain": "gain at which chaos begins"})

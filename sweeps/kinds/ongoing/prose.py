@@ -43,4 +43,4 @@ def methods(p: Choices) -> Iterator[str]:
     yield f"The 95% intervals came from {p['resamples']} bootstrap resamples of {blocks}."
 
 
-PROSE = Prose(methods, estimates=("tau1_ms",))
+PROSE = Prose(methods, estimates={"tau1_ms": "timescale"})

@@ -45,4 +45,6 @@ def finding(rows: pd.DataFrame) -> Iterator[str]:
             yield "One state means that no On and Off phases were found."
 
 
-PROSE = Prose(methods, finding, ("on_ms", "off_ms", "lead_ms"))
+PROSE = Prose(
+    methods, finding, {"on_ms": "On duration", "off_ms": "Off duration", "lead_ms": "first area's lead"}
+)

@@ -9,8 +9,7 @@ from tausweep.sweeps.kinds.wording.declarations import Choices, Prose
 def methods(p: Choices) -> Iterator[str]:
     """Give the sentences on the network, its simulation and its timescales."""
     yield f"Networks of N = {p['units']} rate units followed {shared.model(p)}."
-    if p.get("time_constants") is not None:
-        own = shared.distribution(p, "time_constants")
+    if (own := shared.distribution(p, "time_constants")) != "1":
         yield f"The left side was multiplied by the units' own time constants, of {own}."
     if p.get("input") is not None:
         yield f"Every unit was driven by a sum of sinusoids, each of amplitude {p['input.amplitude']}."

@@ -44,4 +44,4 @@ def finding(rows: pd.DataFrame) -> Iterator[str]:
         yield "Noise alone puts auroc above 0.5."
 
 
-PROSE = Prose(methods, finding, ("auroc", "modulation_index"))
+PROSE = Prose(methods, finding, {"auroc": "auroc", "modulation_index": "modulation index"})

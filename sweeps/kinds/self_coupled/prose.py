@@ -8,7 +8,10 @@ from tausweep.sweeps.kinds.wording import references as cite
 from tausweep.sweeps.kinds.wording.declarations import Choices
 from tausweep.sweeps.kinds.wording.phrases import listed, tally, value_words
 
-ESTIMATES = ("tau_median", "tau_ratio")
+ESTIMATES = {
+    "tau_median": "units' median timescale",
+    "tau_ratio": "second population's timescale over the first's",
+}
 
 
 def distribution(p: Choices, key: str) -> str:

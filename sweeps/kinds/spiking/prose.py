@@ -41,4 +41,11 @@ def methods(p: Choices) -> Iterator[str]:
     )
 
 
-PROSE = Prose(methods, estimates=("rate_e_hz", "rate_i_hz", "coactive"))
+PROSE = Prose(
+    methods,
+    estimates={
+        "rate_e_hz": "excitatory rate",
+        "rate_i_hz": "inhibitory rate",
+        "coactive": "mean number of active assemblies",
+    },
+)

@@ -1,7 +1,7 @@
 """Define what the `prose` module of a kind declares: its methods and its finding, in words."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from tausweep.sweeps.kinds.wording.phrases import value_words
@@ -63,7 +63,8 @@ class Prose:
     finding: "Callable[[pd.DataFrame], Iterable[str]] | None" = None
     """It gives sentences on the rows of `results` that are "ok", beyond the estimates, which the report
     states itself. The rows may be of several settings, so it counts rows, and tests nothing."""
-    estimates: Sequence[str] = ()
-    """The finding states these columns. By default they are the first of the kind's `headline`."""
+    estimates: Mapping[str, str] = field(default_factory=dict)
+    """The finding states these columns, and calls each by these words, such as "On duration". A `*` stands for
+    any text, in a column and its words alike. By default they are the first of the kind's `headline`."""
     references: Sequence[Reference] = ()
     """These are the papers that `methods` may cite, beyond those of `wording.references`."""

@@ -135,7 +135,7 @@ def test_without_profiles_a_centre_is_the_median(run):
     for group, (_, own) in zip(panel.groups, view.ok.groupby("area")["tau1_ms"], strict=True):
         assert group.centre.value == pytest.approx(own.median())
         assert own.min() <= group.centre.low < own.median() < group.centre.high <= own.max()
-    assert "the median τ1" in " ".join(finding_of(view)).replace("The", "the")
+    assert finding_of(view)[0].startswith("The median timescale τ1 is")
 
 
 def test_figures_over_a_grid_keep_the_areas_apart(run):
