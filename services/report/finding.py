@@ -207,7 +207,8 @@ def _clause(view: View, found: Groups, panels: list[Panel], said: list[Group]) -
             ]
         )
     ]
-    return f"{_centre_words(centred)}{words}{over} is {listed(ranges)}"
+    verb = "runs" if all(each.startswith("from") for each in ranges) else "is"
+    return f"{_centre_words(centred)}{words}{over} {verb} {listed(ranges)}"
 
 
 def _centre_words(groups: list[Group]) -> str:

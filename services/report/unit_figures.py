@@ -65,8 +65,8 @@ def exclusions(view: View) -> Figure:
 def response(view: View) -> Figure:
     """The mean response in the window: each unit's rate over its own mean, averaged over a group ± its SEM.
 
-    Pale lines are up to twelve single units. A flat response is best, since one whose size varies from trial to trial
-    passes for a slow timescale, even once its average is subtracted.
+    Pale lines are up to twelve single units. A flat response is best, since one whose size varies from
+    trial to trial passes for a slow timescale, even once its average is subtracted.
     """
     found = groups_with_units(view)
     is_flat = "synthetic" in view.spec["data"]  # Those counts are stationary by construction.

@@ -48,7 +48,9 @@ def methods(p: Choices) -> Iterator[str]:
     summary = _SUMMARIES.get(p.get("summary"), "autocorrelation")
     yield f"Timescales were estimated by approximate Bayesian computation ({cite.ZERAATI_ABC})."
     if built_in := [words for name in models if (words := _model_words(name))]:
-        noise = _NOISE.get(p.get("counts"), "with noise")
+        # A spec leaves out the default, which follows from the data. Only counts have a dispersion.
+        usual = "gamma" if p.has("dispersion") or p.get("dispersion") else "none" if p.has("tau1_ms") else ""
+        noise = _NOISE.get(p.get("counts") or usual, "with noise")
         sorts = listed(built_in, "or")
         yield f"The generative models were mixtures of Ornstein–Uhlenbeck processes with {sorts}, {noise}."
     if own := [f"“{name}”" for name in models if not _model_words(name)]:

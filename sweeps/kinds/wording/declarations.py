@@ -64,7 +64,7 @@ class Prose:
     """It gives sentences on the rows of `results` that are "ok", beyond the estimates, which the report
     states itself. The rows may be of several settings, so it counts rows, and tests nothing."""
     estimates: Mapping[str, str] = field(default_factory=dict)
-    """The finding states these columns, and calls each by these words, such as "On duration". A `*` stands for
-    any text, in a column and its words alike. By default they are the first of the kind's `headline`."""
+    """The finding states these columns, and calls each by these words, such as "On duration". A `*` stands
+    for any text, in a column and its words alike. By default they are the first of the kind's `headline`."""
     references: Sequence[Reference] = ()
     """These are the papers that `methods` may cite, beyond those of `wording.references`."""
