@@ -1,8 +1,11 @@
-"""Allocate the float32 arrays that the simulation's vectorised loops read and write."""
+"""Let the simulation's plain loops use the processor's widest vectors, on arrays that suit them."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from tausweep.kernels.arrays import Singles
 
@@ -18,3 +21,17 @@ def aligned(*shape: int) -> Singles:
     memory = np.empty(size + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
     return memory[start : start + size].view(np.float32).reshape(shape)
+
+
+@intrinsic
+def use_widest_vectors(_context: Any) -> Any:
+    """Call this first in a compiled function, and its loops use 512-bit registers where there are any.
+
+    Left alone, the compiler stops at 256 bits.
+    """
+
+    def build(_target: Any, builder: Any, _signature: Any, _args: Any) -> None:
+        # llvmlite's own `add` knows only the attributes that have no value.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+
+    return types.void(), build

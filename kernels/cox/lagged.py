@@ -10,7 +10,7 @@ It is that of `correlation.windowed`: Eq. 1 of Zeraati et al. (2023), before its
 import numpy as np
 
 from tausweep.kernels.arrays import Floats, Singles
-from tausweep.kernels.cox.buffers import aligned
+from tausweep.kernels.cox.buffers import aligned, use_widest_vectors
 from tausweep.kernels.jit import compiled, helper
 
 f32, u64 = np.float32, np.uint64
@@ -21,6 +21,7 @@ _STRETCH = 2048
 @helper
 def _add_products(x: Singles, size: int, lanes: int, sums: Floats) -> None:
     """Add Σ_i x[i] x[i + j × lanes] to `sums[j]`, eight lags at a time. `x` must be zero beyond `size`."""
+    use_widest_vectors()
     step = u64(lanes)
     for start in range(0, size, _STRETCH):
         here = x[start:]
@@ -77,6 +78,7 @@ def _add_sums(
     ends: Singles,
 ) -> None:
     """Add each simulation's lagged products to its row of `sums`, and (N − j)² μ1 μ2 to that of `ends`."""
+    use_widest_vectors()
     size = bins * lanes
     for row in range(len(packed)):
         for first in range(0, windows, lanes):

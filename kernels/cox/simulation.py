@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats, Singles
-from tausweep.kernels.cox.buffers import aligned
+from tausweep.kernels.cox.buffers import aligned, use_widest_vectors
 from tausweep.kernels.jit import compiled, helper, inlined
 
 LANES = 8
@@ -81,6 +81,7 @@ def _exp(x: np.float32) -> np.float32:
 @helper
 def _uniforms(state: Array, out: Singles) -> None:
     """Fill one chunk with uniforms in (0, 1): the top 23 bits of xoshiro128+ (Blackman and Vigna 2021)."""
+    use_widest_vectors()
     for i in range(CHUNK):
         a, b, c, d = state[0, i], state[1, i], state[2, i], state[3, i]
         out[i] = (f32(i32(u32(a + d) >> 9)) + f32(0.5)) * f32(2.0**-23)
@@ -94,6 +95,7 @@ def _uniforms(state: Array, out: Singles) -> None:
 @helper
 def _normals(state: Array, out: Singles) -> None:
     """Fill one chunk with standard normals by Box–Muller, taking sine and cosine from half the angle's."""
+    use_widest_vectors()
     _uniforms(state, out)
     for i in range(CHUNK // 2):
         radius = np.sqrt(f32(-2) * _log(out[i]))
@@ -116,6 +118,7 @@ def _fill_rates(
     The steps are exact: x' = ρ x + √(1 − ρ²) ξ, with ρ = exp(−1/τ). `steps` is 3 × rows × timescales, and has
     ρ, √(1 − ρ²) and the amplitude. `kicks` is scratch space for one row's standard normals ξ.
     """
+    use_widest_vectors()
     for row in range(len(out)):
         rate, level = out[row], f32(offset[row])
         for i in range(len(rate)):
@@ -209,6 +212,7 @@ def _gamma_attempts(state: Array, x: Singles, dispersion: np.float32, work: Sing
     log(uniform) passed the test is itself the log of a fresh U. A rate that is rejected stays, and is marked
     by a negative entry of `work[2]`.
     """
+    use_widest_vectors()
     cube, margin, drawn = work[0], work[1], work[2]
     _normals(state, cube)
     _uniforms(state, margin)
@@ -239,6 +243,7 @@ def _gamma_counts(state: Array, rate: Singles, dispersion: np.float32, work: Sin
 
     The `places` of rejected draws wait until they fill a chunk, so that retries are vectorised too.
     """
+    use_widest_vectors()
     drawn, retried = work[2], work[3]
     start = waiting = 0
     while start < len(rate) or waiting:
@@ -273,6 +278,7 @@ def _clip(rates: Singles) -> None:
 @compiled
 def _add_normal_noise(state: Array, rates: Singles, slope: Floats, floor: Floats, normal: Singles) -> None:
     """Add to each row of `rates` Gaussian noise, whose variance is `floor` + `slope` × the rate."""
+    use_widest_vectors()
     for row in range(len(rates)):
         a, b = f32(floor[row]), f32(slope[row])
         for start in range(0, rates.shape[1], CHUNK):

@@ -16,6 +16,7 @@ import numpy as np
 
 from tausweep.kernels.arrays import Floats
 from tausweep.kernels.inference import pmc, tempering
+from tausweep.kernels.inference.posterior import effective_size
 from tausweep.sweeps.core.errors import Excluded
 from tausweep.sweeps.core.plans import Key, Plan, compute_one, run_in_process, task
 from tausweep.sweeps.kinds.abc.likelihood import Likelihood
@@ -29,8 +30,10 @@ second.
 """
 MAX_MOVES, LAST_MAX_MOVES = 20, 60
 """They stop after this many proposals each in any case, as particles in separate peaks never forget."""
-ROUGH_CLOUD = 100
-"""A pilot's cloud has this many particles for each parameter."""
+ROUGH_CLOUD, ROUGH_MEMORY = 100, 0.85
+"""A pilot's cloud has the first many particles for each parameter, and the second as its `MEMORY`."""
+REUSED_SHARE = 0.4
+"""A pilot's cloud serves another likelihood too, if weights for it leave this share effective."""
 USUAL_MOVES = 15
 """Over all generations, a particle gets about this many proposals for each parameter."""
 
@@ -68,6 +71,22 @@ def sample_roughly(key: Key, likelihood: Likelihood) -> Population:
     while _power(cloud) < 1:
         cloud = _tempered(rng, likelihood, cloud, math.inf, rough=True)
     return cloud
+
+
+def sample_roughly_again(
+    key: Key, likelihood: Likelihood, cloud: Population, before: Likelihood
+) -> Population:
+    """Return what `sample_roughly` does, given the `cloud` that it returned for the likelihood `before`.
+
+    Where the two are alike, as for a sparse neuron, that cloud only needs new weights.
+    """
+    distances = likelihood.distances(likelihood.features(cloud.particles))
+    gains = likelihood.log_likelihoods(distances) - before.log_likelihoods(cloud.distances)
+    if np.isfinite(gains).all():
+        weights = pmc.normalised_weights(gains)
+        if effective_size(weights) >= REUSED_SHARE * len(weights):
+            return replace(cloud, weights=weights, distances=distances)
+    return sample_roughly(key, likelihood)
 
 
 def _cloud_size(particles: int, budget: int | None) -> int:
@@ -129,7 +148,9 @@ def _tempered(
     start = np.asfortranarray(previous.particles[picked])
     particles, distances = start.copy("F"), previous.distances[picked]
     log_densities = likelihood.model.log_prior(particles) + power * log_likelihoods[picked]
-    memory, moves = (LAST_MEMORY, LAST_MAX_MOVES) if power == 1 and not rough else (MEMORY, MAX_MOVES)
+    memory, moves = (LAST_MEMORY, LAST_MAX_MOVES) if power == 1 else (MEMORY, MAX_MOVES)
+    if rough:
+        memory, moves = ROUGH_MEMORY, MAX_MOVES
     draws = accepted = 0
     while (count := int(min(len(start), min(moves * len(start), draws_left) - draws))) > 0:
         proposals = tempering.propose(rng, particles[:count], particles)

@@ -10,7 +10,7 @@ from tausweep.kernels.inference import pmc
 from tausweep.sweeps.core.plans import Key, Plan, compute, compute_one, task
 from tausweep.sweeps.kinds.abc.distance import Distance
 from tausweep.sweeps.kinds.abc.emulator import DistanceEvaluator, Emulator
-from tausweep.sweeps.kinds.abc.exact import sample_roughly
+from tausweep.sweeps.kinds.abc.exact import sample_roughly, sample_roughly_again
 from tausweep.sweeps.kinds.abc.layout import band_matrix
 from tausweep.sweeps.kinds.abc.likelihood import Likelihood
 from tausweep.sweeps.kinds.abc.mixture import Mixture
@@ -69,23 +69,21 @@ def train(key: Key, model: Model, params: AbcParams) -> Plan[Training]:
 
     The true noise is not known yet, so the pilot takes it to be that of independent bins.
     """
-    observation = model.observation
-    bands = band_matrix(observation.layout, params.band_count)
-    whitening = bands / np.sqrt(observation.white_noise**2 @ bands**2)
-    distance = Distance(observation, whitening)
+    distance = Distance(model.observation, _white_noise_whitening(model, params))
     if not model.has_expected_curves:
         population = yield from sample(key / "pilot", DistanceEvaluator(model, distance), REAL_PILOT)
         return (yield from train_at(key, model, population, params, population.draws))
-    if params.is_exact:
-        likelihood = Likelihood(model, whitening, observation.curve @ whitening, training_size(params))
-        pilot = task(key, sample_roughly, likelihood)
-    else:
-        rough = Emulator(np.zeros(bands.shape[1]), np.eye(bands.shape[1], dtype=np.float32))
-        pilot = task(key, sample_in_process, DistanceEvaluator(model, distance, rough), PILOT)
-    population = yield from compute_one(pilot.costing(0.02), f"{model.name}, pilot")
-    return (
-        yield from _train_quickly(key, model, population, params, 0, ROUGH_TIMES if params.is_exact else 1)
-    )
+    features = distance.projection.shape[1]
+    rough = Emulator(np.zeros(features), np.eye(features, dtype=np.float32))
+    pilot = task(key, sample_in_process, DistanceEvaluator(model, distance, rough), PILOT).costing(0.02)
+    population = yield from compute_one(pilot, f"{model.name}, pilot")
+    return (yield from _train_quickly(key, model, population, params, 0, 1))
+
+
+def _white_noise_whitening(model: Model, params: AbcParams) -> Floats:
+    """Return the matrix that would take a curve to whitened bands, if the bins were independent."""
+    bands = band_matrix(model.observation.layout, params.band_count)
+    return bands / np.sqrt(model.observation.white_noise**2 @ bands**2)
 
 
 def train_twice(key: Key, model: Model, params: AbcParams) -> Plan[Training]:
@@ -95,9 +93,18 @@ def train_twice(key: Key, model: Model, params: AbcParams) -> Plan[Training]:
     threshold above zero, but makes an exact posterior too narrow where the noise changes fast, as it does for
     a smooth signal.
     """
-    first = yield from train(key / "first", model, params)
     bands = band_matrix(model.observation.layout, params.band_count)
-    rough = task(key, sample_roughly, Likelihood.from_residuals(first.model, first.residuals, bands))
+    if model.has_expected_curves:
+        whitening = _white_noise_whitening(model, params)
+        white = Likelihood(model, whitening, model.observation.curve @ whitening, training_size(params))
+        pilot = task(key / "first", sample_roughly, white).costing(0.02)
+        cloud = yield from compute_one(pilot, f"{model.name}, pilot")
+        first = yield from _train_quickly(key / "first", model, cloud, params, 0, ROUGH_TIMES)
+        likelihood = Likelihood.from_residuals(model, first.residuals, bands)
+        rough = task(key, sample_roughly_again, likelihood, cloud, white)
+    else:
+        first = yield from train(key / "first", model, params)
+        rough = task(key, sample_roughly, Likelihood.from_residuals(first.model, first.residuals, bands))
     population = yield from compute_one(rough.costing(0.02), f"{model.name}, second pilot")
     return (yield from _train_quickly(key, model, population, params, first.simulations, SHORT_TIMES))
 
