@@ -183,7 +183,7 @@ def _list_listeners(starts: Any, listeners: Any, speakers: Any, count: int, out:
     for k in range(count):
         i, stop = i64(starts[i64(speakers[k])]), i64(starts[speakers[k] + 1])
         shift = found - i
-        found += stop - i
+        found += int(stop - i)
         store(out, i + shift, load(listeners, i, _LISTED))
         while (i := i + _LISTED) < stop:
             store(out, i + shift, load(listeners, i, _LISTED))
@@ -265,7 +265,7 @@ def _advance(
                 if not tie & (WORDS - 1):
                     random, stream = _next_words(stream)
                     store(spare, 0, random >> 11)
-                node = i64(listed[tie])
+                node = int(i64(listed[tie]))
                 word, bit, i = node >> 6, u64(node & 63), 64 * first + node
                 was = i64(own[first + word] >> bit) & 1
                 if filtered.size:

@@ -13,7 +13,8 @@ from tausweep.kernels.arrays import Array
 from tausweep.kernels.jit import compiled, helper
 from tausweep.kernels.vectors import WORDS, aligned_zeros, flat, full, load, store
 
-i64, u64 = np.int64, np.uint64
+i64 = np.int64
+u64 = np.uint64
 _TILE = 64 * WORDS
 """A tile is 64 frames of `WORDS` words. Its 64 × 64 squares of bits, side by side, are transposed at once."""
 

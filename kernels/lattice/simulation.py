@@ -20,8 +20,8 @@ from tausweep.kernels.lattice.moments import Moments
 from tausweep.kernels.lattice.network import Network, mean_field
 from tausweep.kernels.vectors import WORDS, aligned_zeros
 
-_CHUNK_BYTES = 2**22
-"""About this many bytes of frames are recorded before they are reduced to sums."""
+_CHUNK_BYTES = 2**21
+"""Frames are reduced to sums once each plane has this many bytes, or all have eight times as many."""
 
 Signal = list[tuple[float, Array]]
 """A signal is a weighted sum of planes, each of which is time × words."""
@@ -49,7 +49,7 @@ class Simulator:
             words += -words % WORDS
         self.stepper = BytewiseStepper(network, probes, state, rng)
         self.max_lag = probes.max_lag
-        self.chunk = 64 * max(1, _CHUNK_BYTES // (64 * 8 * words * planes))
+        self.chunk = 64 * max(1, _CHUNK_BYTES * min(planes, 8) // (64 * 8 * words * planes))
         self.frames = aligned_zeros((planes, self.max_lag + self.chunk, words), np.uint64)
 
     def electrodes(self, electrode_of_node: Array) -> Electrodes:
