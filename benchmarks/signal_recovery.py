@@ -12,7 +12,7 @@ added, alone and together:
 
 Settings are the defaults, but for 199 resamples and no shuffle control. Two further columns apply the remedy
 that a warning names for white noise. A row without an estimate counts by its interval in the coverage, and
-as 0 or infinity in the median.
+as 0 or infinity in the median. All of it takes over ten minutes, most of them for `knee`.
 """
 
 import argparse

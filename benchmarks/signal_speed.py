@@ -3,8 +3,8 @@
     python benchmarks/signal_speed.py [--channels 16] [--minutes 60] [--workers 2]
 
 It writes an array of Ornstein–Uhlenbeck channels at 1 kHz, and runs `knee`, `acw` and `unbiased` on it from
-the command line, with start-up and the report. Memory is the peak of the sum over all its processes, in which a
-shared page counts once. `--channels 64` is the full size.
+the command line, with start-up and the report. Memory is the peak of the sum over all its processes, in which
+a shared page counts once. `--channels 64` is the full size.
 """
 
 import argparse
