@@ -46,7 +46,7 @@ def as_data(counts, **data):
 def test_an_array_gives_as_activity_what_it_gives_as_data(rng):
     activity = ar1((40, 80), 4, rng)
     done = run(lambda: {"activity": activity, "own": 3})
-    row, (direct,) = done.results.iloc[0], as_data(activity).to_dict("records")
+    row, (direct,) = done.results.iloc[0], as_data(activity, signal="counts").to_dict("records")
     for name in "tau1_ms", "amplitude", "r2", "windows", "bins", "method":
         assert row[f"measured_{name}"] == direct[name]
     assert covers(row, "measured_tau1_ms", 20)
