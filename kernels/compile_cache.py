@@ -22,10 +22,9 @@ import numpy as np
 from filelock import FileLock
 from numba.core import caching
 
-from tausweep import __version__
-
 WAIT_SECONDS = 300
 """A process waits this long for another to compile a kernel, and then does so itself."""
+_COMPILED_INTO_ALL = ("jit.py", "vectors.py")
 
 
 @cache
@@ -59,8 +58,10 @@ def _places() -> Iterator[Path]:
 def _folder_name(source_file: str) -> str:
     """Return a name for the code of one source file, which changes with anything that the code depends on."""
     source = Path(source_file)
-    versions = f"{__version__} {numba.__version__} {np.__version__} {sys.version} {source.parent.name}"
-    content = versions.encode() + source.read_bytes() + Path(__file__).with_name("jit.py").read_bytes()
+    release = sys.modules["tausweep"].__version__  # A kernel may have built in a constant of another file.
+    versions = f"{release} {numba.__version__} {np.__version__} {sys.version} {source.parent.name}"
+    files = [source, *map(Path(__file__).with_name, _COMPILED_INTO_ALL)]
+    content = b"".join([versions.encode(), *(file.read_bytes() for file in files)])
     return f"{source.stem}-{hashlib.sha256(content).hexdigest()[:20]}"
 
 

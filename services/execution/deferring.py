@@ -29,7 +29,7 @@ def may_begin_in_process(count: int | None, address: str | None, prepared: Prepa
     cost only its row.
     """
     spec = prepared.sweep.spec
-    kinds = filter(None, [spec.kind, spec.measure and spec.measure.kind])
+    kinds = filter(None, [spec.kind, spec.measure.kind if spec.measure else None])
     asks_for_ray = count is not None or address or is_connected() or spec.resources.model_fields_set
     return not (asks_for_ray or prepared.library or any(provider_of(kind) for kind in kinds))
 
