@@ -13,6 +13,11 @@ from pathlib import Path
 
 GROUPS = {
     "speed": [
+        ["whole_commands", "--compiling"],
+        ["fit_speed"],
+        ["decay_speed"],
+        ["compare_speed"],
+        ["signal_scale"],
         ["abc_speed"],
         ["actor_scaling"],
         ["ray_calls"],
@@ -24,13 +29,17 @@ GROUPS = {
         ["long_windows"],
         ["arx_speed"],
         ["lattice_speed"],
+        ["lattice_speed", "--memory"],
         ["rate_speed"],
+        ["rate_speed", "--memory"],
         ["spiking_speed"],
         ["onoff_speed"],
     ],
     "accuracy": [
         ["decay_recovery"],
         ["spike_recovery"],
+        ["signal_recovery"],
+        ["signal_kinds"],
         ["unrecorded_time"],
         ["pooling_calibration"],
         ["onoff_recovery"],

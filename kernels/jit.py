@@ -1,7 +1,7 @@
 """Define the three decorators that compile kernels with numba.
 
 The cache does not notice a change to a compiled function in another file, and then returns old results.
-So a compiled function calls only compiled functions of its own file.
+So a compiled function calls only compiled functions of its own file, and those of `vectors.py`.
 """
 
 from collections.abc import Callable
