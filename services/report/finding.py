@@ -298,6 +298,10 @@ def _matches(view: View) -> Iterator[str]:
 
 
 def _parameter(row: Mapping[Any, Any], key: str, with_interval: bool) -> str:
-    ends = [row.get(f"{key}_{end}", math.nan) for end in ("lo", "hi")]
-    interval = f" [{ends[0]:.5g}, {ends[1]:.5g}]" if with_interval and pd.notna(ends).all() else ""
-    return f"{key} = {row[key]:.5g}{interval}"
+    low, high = (row.get(f"{key}_{end}", math.nan) for end in ("lo", "hi"))
+    if not (with_interval and high > low):
+        return f"{key} = {row[key]:.5g}"
+    digits = max(
+        math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) + 1, 3
+    )  # They show its width.
+    return f"{key} = {row[key]:.{digits}g} [{low:.{digits}g}, {high:.{digits}g}]"

@@ -72,7 +72,8 @@ def prose_of(view: View, kind: str | None = None) -> Prose | None:
 
 
 def methods_of(view: View) -> Methods:
-    """Return the methods of a run."""
+    """Return the methods of a whole run, whatever rows the view has chosen."""
+    view = view.unfiltered()
     spec, variants, prose = view.spec, Variants(view.spec), prose_of(view)
     measure = spec.get("measure") or {}
     measuring = prose_of(view, measure["kind"]) if measure.get("kind") else None

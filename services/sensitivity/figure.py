@@ -32,7 +32,7 @@ def sensitivity(view: View) -> Figure:
     outputs = varying_columns(view.ok, [name for name in outputs if f"{name}_ms" not in outputs])
     try:
         groups = [name for name in view.groups if name not in [*view.swept, *view.variants]]
-        table = indices_of(view, outputs[:MAX_PANELS], groups).dropna(subset="first_order")
+        table = indices_of(view, outputs[: 1 if groups else MAX_PANELS], groups).dropna(subset="first_order")
     except InputError:
         raise NothingToDraw from None
     every = split_by(table, list(table.columns[: list(table.columns).index("parameter")]))
@@ -50,6 +50,6 @@ def sensitivity(view: View) -> Figure:
         doubts |= dict.fromkeys(_NOTES[code] for code in codes)
         title = [axis_name(labels.pop("output")) + " *" * bool(codes), case_name(labels)]
         drawing.label(axes, "share of the variance", None, ", ".join(filter(None, title)))
-    panels = len(every) + max(len(outputs) - MAX_PANELS, 0)
+    panels = len(every) + (0 if groups else max(len(outputs) - MAX_PANELS, 0))
     notes = [omission_note(len(made), panels, "panels"), f"* {'; '.join(doubts)}" if doubts else ""]
     return drawing.finish_figure(figure, "; ".join(filter(None, notes)))

@@ -173,7 +173,7 @@ class View:
         by: Sequence[str] = (),
         order: Sequence[str] = (),
     ) -> None:
-        self.manifest, self._parts = manifest, parts
+        self.manifest, self._roles, self._parts = manifest, roles, parts
         self.spec = manifest["spec"]
         self.labels = manifest["labels"]
         self.variants = manifest["variants"]
@@ -229,6 +229,10 @@ class View:
         if column in self.swept and column in self.results and not is_number(self.results[column]):
             listed += self.results[column].dropna().unique().tolist()
         return [*self._order, *map(as_name, listed)]
+
+    def unfiltered(self) -> "View":
+        """Return the view of the same tables without `where`."""
+        return View(self.manifest, self._roles, self._parts) if self.where else self
 
     def with_prefixed_names(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return rows of `results` or `matches` with the names by which `core.notices` knows our columns."""

@@ -35,7 +35,7 @@ def curves(view: View) -> Figure:
             drawing.line(axes, own, x, "predicted", drawing.line_style(index), name)
         if len(models) > 1:
             chosen = literal_text(", ".join(results["model"][results["selected"].eq(True)]) or "none")
-            axes.text(1, 1, f"selected: {chosen}", transform=axes.transAxes, ha="right", va="top", fontsize=8)
+            axes.text(1, 1, f"selected: {chosen}", transform=axes.transAxes, ha="right", va="top", fontsize=7)
         drawing.label(axes, x)
         drawing.logarithmic(axes, "x", "y") if x == "frequency_hz" else drawing.zero_line(axes)
     return cases.figure()

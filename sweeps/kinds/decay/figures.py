@@ -52,7 +52,7 @@ def _panels_of(view: View, method: str) -> CasePanels:
 
 
 def _write(axes: Axes, lines: list[str], at: tuple[float, float], **placing: Any) -> None:
-    axes.text(*at, "\n".join(lines), transform=axes.transAxes, size=8, color=INK, **placing)
+    axes.text(*at, "\n".join(lines), transform=axes.transAxes, size=7, color=INK, **placing)
 
 
 def spectra(view: View) -> Figure:
@@ -74,7 +74,7 @@ def spectra(view: View) -> Figure:
             axes.axvspan(max(found["knee_hz_lo"], low), min(found["knee_hz_hi"], high), color=PALE, alpha=0.3)
             axes.axvline(found["knee_hz"], color=PALE, linewidth=1, zorder=0)
             words = [f"τ1 = {with_interval(found, 'tau1_ms')} ms", f"χ = {with_interval(found, EXPONENT)}"]
-        _write(axes, words, (0.03, 0.03), va="bottom")
+        _write(axes, words, (0.03, 0.2 if axes.texts else 0.03), va="bottom")  # A mark may be there.
         drawing.logarithmic(axes, "x")
     return cases.figure()
 

@@ -32,6 +32,6 @@ def mixtures(view: View) -> Figure:
             decay = found["amplitude"] * share * np.exp(-rows["lag_ms"] / tau_ms)
             axes.plot(rows["lag_ms"], decay, color=INK, linestyle="--", linewidth=0.8, label="terms")
             words.append(f"{share:.0%} at {with_interval(term, 'component_tau_ms')} ms")
-        axes.text(1, 1, "\n".join(words), transform=axes.transAxes, ha="right", va="top", size=8, color=INK)
+        axes.text(1, 1, "\n".join(words), transform=axes.transAxes, ha="right", va="top", size=7, color=INK)
         axes.margins(y=0.15)
     return cases.figure()

@@ -177,7 +177,7 @@ def methods(p: Choices) -> Iterator[str]:
     if p.get("shuffles") and p.has("shuffle_p"):
         yield (
             f"A unit was taken to have no measurable timescale unless its curve fell more than in "
-            f"{p['shuffles']} shuffles across trials (p ≤ {SHUFFLE_P})."
+            f"{p['shuffles']} shuffles of its data (p ≤ {SHUFFLE_P})."
         )
 
 

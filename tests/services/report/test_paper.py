@@ -4,12 +4,14 @@ import csv
 import html
 import logging
 import re
+import warnings
 import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from matplotlib import font_manager
 from matplotlib.patches import Rectangle
 from PIL import Image
 
@@ -22,9 +24,10 @@ from tausweep.services.report import fonts
 from tausweep.services.report.figures import draw
 from tausweep.services.report.finding import finding_of
 from tausweep.services.report.groups import groups_of
+from tausweep.services.report.page import render_page
 from tausweep.services.report.swept_words import Variants
 from tausweep.sweeps.figures import drawing
-from tausweep.sweeps.figures.names import rounded
+from tausweep.sweeps.figures.names import rounded, with_interval
 from tausweep.sweeps.kinds.decay import prose as decay_prose
 from tausweep.sweeps.kinds.decay.methods import METHODS
 
@@ -191,6 +194,7 @@ def test_the_report_opens_with_the_finding_ends_with_the_methods_and_suits_a_jou
         "methods",
     ]
     assert "could not be" not in page
+    assert "13 units from 1 session" in page
     assert "Lags ran up to 150 or 250 ms." in page
     assert "Nature Computational Science 2" in page
     assert "Murray" not in page
@@ -218,6 +222,41 @@ def test_a_name_that_no_font_has_gets_a_warning(run, monkeypatch, caplog):
     with caplog.at_level(logging.WARNING):
         draw(view, "estimates")
     assert "No font on this machine has 视 觉," in caplog.text
+
+
+def test_a_name_is_drawn_with_another_font_that_has_it(monkeypatch):
+    other = font_manager.findfont("STIXGeneral")
+    own = fonts._characters(font_manager.findfont("DejaVu Sans"))
+    letter = next(each for each in map(chr, sorted(fonts._characters(other) - own)) if each.isalpha())
+    monkeypatch.setattr(fonts, "_installed", lambda: [other])
+    figure, (axes,) = drawing.panels(1)
+    drawing.label(axes, title=letter)
+    assert fonts.find_fonts(figure) == ""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # Matplotlib warns of a glyph that it cannot draw.
+        figure.draw_without_rendering()
+
+
+def test_the_report_of_a_search_has_the_differences_between_its_targets(tmp_path):
+    def model(gain):
+        return {"level": 2 * gain}
+
+    targets = {
+        name: {"level": {"value": value, "tolerance": 0.1}} for name, value in [("a", 1.4), ("b", 0.6)]
+    }
+    match = {
+        "vary": {"gain": [0, 1]},
+        "targets": targets,
+        "posterior": True,
+        "evaluations": 16,
+        "samples": 200,
+    }
+    run = tausweep.run({"kind": "function", "params": {"function": model}, "match": match}, workers=0)
+    page = render_page(run.view(), "search", [])
+    (row,) = run.table("match_differences").to_dict("records")
+    assert row["difference"] == pytest.approx(0.4, abs=0.03)
+    assert with_interval(row, "difference") in page.partition('id="match_differences"')[2]
+    assert len(tausweep.export(run, tmp_path / "a.csv")) == 2
 
 
 def test_a_sentence_that_holds_for_some_settings_names_them():
