@@ -13,8 +13,6 @@ from tausweep.kernels.arrays import Array, Floats
 
 _SLAB_VALUES = 2**21
 """Weights are made in slabs of about this many values, to bound memory."""
-_COMPILED_FROM = 10**7
-"""From this many rows × resamples on, compiled loops save more time than they take to load."""
 
 
 def nested_weights(
@@ -29,57 +27,28 @@ def nested_weights(
     Clusters that hold only the first group, only the second, or both are drawn separately, so that no
     resample lacks a group.
     """
-    stages = _stages(levels, second)
-    yield np.ones((1, len(second)))
-    for height in _slabs(len(second), resamples):
-        drawn = np.ones((height, 1), int)
-        for parent, order, bounds in stages:
+    rows, cluster_above, stages = len(second), np.zeros(len(second), int), []
+    for cluster in [*levels, np.arange(rows)]:
+        parent, groups_held = np.zeros((2, cluster.max() + 1), int)
+        parent[cluster] = cluster_above
+        np.bitwise_or.at(groups_held, cluster, 1 + second)
+        stratum = 4 * parent + groups_held
+        order = np.argsort(stratum, kind="stable")
+        stages.append((parent, np.split(order, np.flatnonzero(np.diff(stratum[order])) + 1)))
+        cluster_above = cluster
+    yield np.ones((1, rows))
+    step = max(1, _SLAB_VALUES // rows)
+    for start in range(0, resamples, step):
+        drawn = np.ones((min(step, resamples - start), 1), int)
+        for parent, strata in stages:
             drawn_below = np.empty((len(drawn), len(parent)), int)
-            for members in np.split(order, bounds[1:-1]):
+            for members in strata:
                 size = len(members)
                 resample = np.repeat(np.arange(len(drawn)) * size, drawn[:, parent[members[0]]] * size)
                 picks = resample + rng.integers(size, size=len(resample))
                 drawn_below[:, members] = np.bincount(picks, minlength=len(drawn) * size).reshape(-1, size)
             drawn = drawn_below
         yield drawn.astype(float)
-
-
-def quick_weights(seed: int, levels: Sequence[Array], second: Array, resamples: int) -> Iterator[Array]:
-    """Yield the `nested_weights` of `default_rng(seed)`, by whichever way is quicker.
-
-    For a large table they come from a compiled loop, as 16-bit integers.
-    """
-    rows = len(second)
-    if rows * resamples < _COMPILED_FROM:
-        yield from nested_weights(np.random.default_rng(seed), levels, second, resamples)
-        return
-    from tausweep.kernels.stats.nested_loops import drawn_counts
-
-    yield np.ones((1, rows), np.uint16)
-    yield from drawn_counts(seed, _stages(levels, second), _slabs(rows, resamples))
-
-
-def _stages(levels: Sequence[Array], second: Array) -> list[tuple[Array, Array, Array]]:
-    """Return for each level, and last for the rows: each cluster's parent, an order, and bounds within that.
-
-    Between two bounds lies a stratum: the clusters of one parent that hold the same groups.
-    """
-    cluster_above, stages = np.zeros(len(second), int), []
-    for cluster in [*levels, np.arange(len(second))]:
-        parent, groups_held = np.zeros((2, cluster.max() + 1), int)
-        parent[cluster] = cluster_above
-        np.bitwise_or.at(groups_held, cluster, 1 + second)
-        stratum = 4 * parent + groups_held
-        order = np.argsort(stratum, kind="stable")
-        stages.append((parent, order, np.r_[0, np.flatnonzero(np.diff(stratum[order])) + 1, len(order)]))
-        cluster_above = cluster
-    return stages
-
-
-def _slabs(rows: int, resamples: int) -> list[int]:
-    """Return the number of resamples in each slab."""
-    step = max(1, _SLAB_VALUES // rows)
-    return [min(step, resamples - start) for start in range(0, resamples, step)]
 
 
 def _tallies(values: Floats, weights: Floats) -> tuple[Floats, Floats, Array]:

@@ -60,6 +60,7 @@ def compare(
     *runs: str,
     value: Texts = None,
     by: Texts = None,
+    order: Texts = None,
     paired: Annotated[bool | None, Parameter(negative="--unpaired")] = None,
     split: Texts = None,
     correlate: Texts = None,
@@ -71,19 +72,21 @@ def compare(
     nest: Texts = None,
     table: str = "results",
     join: Texts = None,
-    resamples: int = 4999,
-    seed: int = 0,
+    resamples: Annotated[int, Parameter(show=False)] = 4999,
+    seed: Annotated[int, Parameter(show=False)] = 0,
     profiles: Annotated[bool, Parameter(negative="--no-profiles")] = True,
     out: Path | None = None,
+    figure: Path | None = None,
 ) -> None:
     """Test estimates between areas, conditions or runs, or against other columns.
 
     Give one of --by, --split, --correlate and --on. An option that names a column may be repeated.
 
     Args:
-        runs: Read these folders or URIs. Several are joined by session and unit, or stacked for --by run.
+        runs: Read these runs, or tables of estimates. Those of the same units are joined, and others stacked.
         value: Test this column, or log(COLUMN). The default is the main estimates.
         by: Compare every two values of this column. The default is the areas and conditions, or the runs.
+        order: Test whether the value rises along these groups of --by, such as V1,V4,PFC.
         paired: Test in pairs, or not. By default, groups that hold the same units or sessions are paired.
         split: Compare the rows above and below the median of this column.
         correlate: Correlate with this column.
@@ -91,22 +94,24 @@ def compare(
         on: Regress on this term: a, log(a), a:b or a*b. Animals and sessions get random intercepts.
         within: Analyse each value of this column apart.
         across: Pool over this condition or grid key.
-        nest: Nest the rows in this column, widest level first. The default is animal, session and repeat.
+        nest: Nest the rows in this column, widest level first. The default is session, or 5 or more animals.
         table: Take this table of the first run.
         join: Add the columns of this CSV or Parquet table of sessions, units, trials or conditions.
-        resamples: Draw this many bootstrap resamples.
-        seed: Seed the bootstrap with this number.
+        resamples: This has no effect, since no test is random.
+        seed: This has no effect either.
         profiles: Pool the likelihood profiles of tau1_ms where there are any, or test the estimates alone.
         out: Save all columns of the answer in this .csv, .xlsx or .parquet file.
+        figure: Draw each effect at every setting, or a correlation's scatter, as a .pdf, .svg or .png file.
     """
     from tausweep.services.cli.comparison import check_out_file, save_comparison, show_comparison
 
     if out:
-        check_out_file(out, join or [])
+        check_out_file(out, [*(join or []), *runs])
     answers = tausweep.compare(
         *runs,
         value=value or (),
         by=by or (),
+        order=order or (),
         paired=paired,
         split=split or (),
         correlate=correlate or (),
@@ -121,6 +126,7 @@ def compare(
         resamples=resamples,
         seed=seed,
         profiles=profiles,
+        figure=figure,
     )
     if out:
         save_comparison(answers, out)
@@ -147,7 +153,7 @@ def distributions(
         by: Make a group of each value of this column. It may be repeated.
         per_unit: Give each neuron's timescale, shrunken towards its group's. Never test these values.
         across: Pool over this condition or grid key.
-        nest: Nest the rows in this column, widest level first. The default is animal, session and repeat.
+        nest: Nest the rows in this column, widest level first. The default is session, or 5 or more animals.
         join: Add the columns of this CSV or Parquet table of sessions or units.
         out: Save all columns of the answer in this .csv, .xlsx or .parquet file.
     """

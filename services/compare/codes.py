@@ -14,8 +14,23 @@ CODES = {
         "The neurons differ by more than their profiles can show, so a pooled answer may be biased."
     ),
     "few_animals": (
-        "There are fewer than five animals in a group, so pooled profiles allow for sessions alone."
+        "There are fewer than five animals, so their sessions are the replicates, and the row speaks of "
+        "these animals alone."
     ),
+    "animals_disagree": "The effect is significant, but goes the other way in one of the animals.",
+    "animals_mixed": (
+        "The effect within the animals is not that in all their rows together, as happens if the animals "
+        "differ and gave unequal shares of the groups."
+    ),
+    "between_animals": "No animal shows the effect by itself, so it may be a difference between the animals.",
+    "out_of_order": "The values rise along the stated order on the whole, but the median falls at some step.",
+    "order_reversed": "The trend along the stated order is significant, but it falls.",
+    "medians_disagree": "The groups' ranks differ significantly, but their medians do not differ that way.",
+    "chosen_by_width": (
+        "Rows were chosen by the width of an interval, which favours the values that are easiest to measure."
+    ),
+    "runs_stacked": "Stacked runs have units of the same names, which are taken as different ones.",
+    "settings_differ": "Runs that were stacked differ in a setting of the analysis.",
     "few_units": "A group of `distributions` has fewer than three units.",
     "flat_profile": (
         "A unit's own profile rules out no timescale, so its shrunken value is mostly its group's."
@@ -26,7 +41,7 @@ CODES = {
     "terms_averaged": (
         "The value is the same throughout each cluster, so the terms are averaged over its rows."
     ),
-    "effect_varies": "The term's effect differs between clusters, so its error is cluster-robust.",
+    "effect_varies": "The term's effect differs between the replicates, which widens its interval.",
     "unfinished_run": "One of the runs is not finished, so only its rows so far are compared.",
     "different_files": (
         "Two runs read different files, and are joined by the names of their sessions and units."

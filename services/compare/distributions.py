@@ -1,6 +1,7 @@
 """Describe each group's timescales from its neurons' profiles: `tausweep.distributions`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,7 @@ from tausweep.kernels.pooling.profiles import Profiles
 from tausweep.kernels.pooling.sampling import uniforms
 from tausweep.services.compare.frame import Frame, Names, TableLike, as_list, frame_of, join_tables
 from tausweep.services.compare.pooled import AT_EDGE, MEDIAN_AND_ENDS, weakness
-from tausweep.services.compare.samples import MIN_ROWS, Bootstrap
+from tausweep.services.compare.samples import MIN_ROWS, Nesting
 from tausweep.services.compare.terms import ColumnFinder
 from tausweep.services.store.runs import RunLike, as_run
 from tausweep.sweeps.core.errors import InputError
@@ -23,7 +24,7 @@ from tausweep.sweeps.core.notices import Notice, with_warnings
 from tausweep.sweeps.core.profiles import FLAT, VALUE
 from tausweep.sweeps.core.tables import OWN_PREFIX, WARNED_COLUMNS, Block, estimate_columns, public_names
 from tausweep.sweeps.figures.profiles import SUFFIX, profiled_rows, profiles_of
-from tausweep.sweeps.figures.view import narrowed, rules_of, sorted_groups, varying_columns
+from tausweep.sweeps.figures.view import sorted_groups, varying_columns
 
 FLAT_PROFILE = Notice("flat_profile", "its own profile is flat, so this value is mostly its group's")
 
@@ -87,11 +88,11 @@ def distributions(
     >>> len(tausweep.distributions(run, per_unit=True))
     12
     """
-    frame, rows, groups, bootstrap = grouped_profiles(run, by, where, across, nest, join)
+    frame, rows, groups, nesting = grouped_profiles(run, by, where, across, nest, join)
     found = []
     with threadpool_limits(1):
         for labels, own in sorted_groups(rows, groups):
-            found += _units(own, groups, frame) if per_unit else [labels | pooled_group(own, bootstrap)[0]]
+            found += _units(own, groups, frame) if per_unit else [labels | pooled_group(own, nesting)[0]]
     answer = pd.DataFrame([with_warnings(row, frame.warnings) for row in found]).drop(columns=WARNED_COLUMNS)
     return answer.rename(columns=public_names(list(answer.columns)))
 
@@ -103,7 +104,7 @@ def grouped_profiles(
     across: Names,
     nest: Names | None,
     join: TableLike | Sequence[TableLike] = (),
-) -> tuple[Frame, pd.DataFrame, list[str], Bootstrap]:
+) -> tuple[Frame, pd.DataFrame, list[str], Nesting]:
     """Return a run's frame, its chosen rows that have a profile, the columns that group them, and their nest.
 
     The arguments are those of `distributions`.
@@ -115,28 +116,29 @@ def grouped_profiles(
             '"unbiased" with one timescale, and from abc\'s model "one_tau". Run a spec of release 0.1.0 '
             "again."
         )
-    columns = ColumnFinder(narrowed(frame.rows, rules_of(where, frame.rows.columns)))
+    columns = ColumnFinder(frame.rows)
+    frame = replace(frame, warnings=[*frame.warnings, *columns.narrow(where)])
     groups = [columns.find(name, "by") for name in as_list(by)]
     pooled = [columns.find(name, "across") for name in as_list(across)]
-    bootstrap = Bootstrap.of(frame, columns, nest)
+    nesting = Nesting.of(frame, columns, nest)
     if (rows := profiled_rows(columns.rows, VALUE)).empty:
         raise InputError("where: none of these rows has a likelihood profile. Change it.")
     strata = varying_columns(rows, [name for name in frame.strata if name not in pooled])
-    return frame, rows, list(dict.fromkeys([*groups, *strata])), bootstrap
+    return frame, rows, list(dict.fromkeys([*groups, *strata])), nesting
 
 
 def _flat(profiles: Profiles) -> Array:
     return profiles.likelihoods.min(axis=1) > np.exp(-FLAT)
 
 
-def pooled_group(rows: pd.DataFrame, bootstrap: Bootstrap) -> tuple[Block, Floats]:
+def pooled_group(rows: pd.DataFrame, nesting: Nesting) -> tuple[Block, Floats]:
     """Return the cells of one group, and draws of the mean and the standard deviation of its ln τ.
 
     The cells' names have our prefix, in case a group's label has one of them. Their intervals allow for
     sessions, but the draws take the neurons as independent.
     """
     profiles = profiles_of(rows, VALUE)
-    draws, (_, clusters, notices) = Population.of(profiles).draws(uniforms(2)), bootstrap.widest_level(rows)
+    draws, (_, clusters, notices) = Population.of(profiles).draws(uniforms(2)), nesting.widest_level(rows)
     cells: Block = {"units": len(rows), "flat_profiles": int(_flat(profiles).sum())}
     for place, name in enumerate([VALUE, "log_sd"]):
         (effect,) = design_effects(

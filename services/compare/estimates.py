@@ -160,14 +160,14 @@ def _is_logarithmic(view: View, row: Mapping[str, Any], name: str) -> bool:
 
 def _of_group(run: Run, view: View, chosen: EarlierRun) -> Estimates:
     """Return the distribution of timescales in a group, as `tausweep.distributions` gives it."""
-    frame, rows, apart, bootstrap = grouped_profiles(run, (), chosen.where, chosen.across, chosen.nest)
+    frame, rows, apart, nesting = grouped_profiles(run, (), chosen.where, chosen.across, chosen.nest)
     if apart:
         raise InputError(
             f"the neurons of {chosen.run} that fit differ in {' and '.join(apart)}. Choose one value with "
             f'where = {{ ... }}, or pool them with across = "{apart[0]}".'
         )
     with threadpool_limits(1):
-        cells, draws = pooled_group(rows, bootstrap)
+        cells, draws = pooled_group(rows, nesting)
     intervals = _intervals({name.removeprefix(OWN_PREFIX): cell for name, cell in cells.items()})
     areas = view.groups[:1] if view.groups and view.groups[0] in view.unit_columns else []
     mixed = [f"it pools neurons of several values of {name}" for name in varying_columns(rows, areas)]

@@ -119,34 +119,6 @@ def without_constant_strata(frames: Sequence[Frame]) -> list[Frame]:
     return [replace(each, strata=[name for name in each.strata if name not in constant]) for each in frames]
 
 
-def stack_runs(frames: Sequence[Frame], names: Sequence[str]) -> Frame:
-    """Return the frames one below the other, with their `names` in the column `run`.
-
-    Units of one name are the same neurons only if the runs read a file in common. Otherwise each session's
-    name gains that of its run, so that no rows pair up.
-    """
-    share_a_file = bool(frozenset.intersection(*(frame.input_hashes for frame in frames)))
-    parts = []
-    for frame, name in zip(frames, names, strict=True):
-        sessions = frame.rows.get("session", pd.Series("", frame.rows.index)).fillna("")
-        parts.append(
-            frame.rows.assign(run=name, **({} if share_a_file else {"session": f"{name}/" + sessions}))
-        )
-    rows = pd.concat(parts, ignore_index=True)
-    rows["run"] = pd.Categorical(rows["run"], list(names))
-    return Frame(
-        rows,
-        list(dict.fromkeys(name for frame in frames for name in frame.strata)),
-        ["run"],
-        [name for name in frames[0].estimates if all(name in frame.estimates for frame in frames)],
-        frames[0].input_hashes,
-        [warning for frame in frames for warning in frame.warnings],
-        frames[0].new_neuron_columns,
-        frames[0].rate,
-        frames[0].together,
-    )
-
-
 def join_runs(left: Frame, right: Frame, name: str) -> Frame:
     """Return two frames side by side, with their rows matched by session, unit and any other keys they share.
 

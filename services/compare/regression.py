@@ -7,68 +7,95 @@ Eq. 9 of Zeraati et al. (2023) has the reaction time in session i of monkey m as
 where Ω_m is the monkey's own intercept. Here any terms may stand for τ2, and each level of nesting adds an
 intercept like Ω. A cluster is one animal, one session or the like. `clusters` has, for each level from the
 widest down, the number of each row's cluster.
+
+Intercepts alone take an effect as the same in all clusters. So every coefficient's error is read from the
+replicates, the clusters of the widest level, as `kernels.stats.sandwich` describes. Animals that are too few
+to be the replicates get a fixed intercept each.
 """
 
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import chdtrc
 from statsmodels.regression.linear_model import OLS
 from statsmodels.regression.mixed_linear_model import MixedLM
 
 from tausweep.kernels.arrays import Array, Floats
+from tausweep.kernels.stats.sandwich import (
+    DesignEffect,
+    Sandwich,
+    cluster_products,
+    cluster_sums,
+    matrix_power,
+    t_95,
+)
 from tausweep.services.compare import pooled
+from tausweep.services.compare.animals import BETWEEN_ANIMALS, with_own_coefficient
 from tausweep.services.compare.cautions import with_losses
-from tausweep.services.compare.samples import Bootstrap, complete_rows
+from tausweep.services.compare.samples import ANIMAL, Nesting, complete_rows, few_animals
 from tausweep.services.compare.terms import Term, design_matrix
 from tausweep.sweeps.core.notices import Notice, notices_of, warn, with_warnings
 from tausweep.sweeps.core.tables import Block, estimate_columns
+from tausweep.sweeps.figures.names import value_name
 from tausweep.sweeps.figures.profiles import has_profiles
 
 EFFECT_VARIES_P = 0.2
-"""Below this p, an effect is taken to differ between clusters. It is high, since a miss costs more."""
+"""Below this p, a warning says that an effect differs between the replicates."""
 
 
 class Untestable(Exception):
     """The model cannot be fitted to these rows. The message gives the reason."""
 
 
-def regression(
-    rows: pd.DataFrame, value: str, terms: Sequence[Term], bootstrap: Bootstrap
-) -> Iterator[Block]:
+def regression(rows: pd.DataFrame, value: str, terms: Sequence[Term], nesting: Nesting) -> Iterator[Block]:
     """Give a row for each coefficient of `value` on `terms`, or one row that says why there are none.
 
     A coefficient's own warning comes before those that hold for the whole model.
     """
-    pools = [value] * has_profiles(rows, value)
-    known = complete_rows(rows, [value, *(name for term in terms for name in term)], pools)
+    pools, used = has_profiles(rows, value), [name for term in terms for name in term]
+    known = complete_rows(rows, [value, *used], [value] * pools)
     shared = with_losses({}, [("it", rows, known)])
     try:
         if known.empty:
             raise Untestable("no row has all of its columns")
         x = design_matrix(known, terms)
-        found = (_of_profiles if pools else _of_values)(known, value, x, bootstrap)
+        found = _fit(known, value, x, pools, nesting)
     except Untestable as why:
         warn(shared, Notice("not_tested", f"not tested: {why}"))
         yield shared | {"n": len(known)}
         return
-    for term, row in zip(x, found, strict=True):
+    animals = [] if ANIMAL in used else few_animals(known)
+    own = {
+        value_name(each): _fit_within(known[ANIMAL] == each, known, value, x, pools, nesting)
+        for each in animals
+    }
+    for term, row in found.items():
+        if own:
+            row = with_own_coefficient(row, {animal: each.get(term, {}) for animal, each in own.items()})
+            if term != "intercept" and (x[term].groupby(known[ANIMAL].to_numpy()).nunique() == 1).all():
+                warn(row, BETWEEN_ANIMALS)
         yield shared | with_warnings(row, notices_of(shared)) | {"term": term}
 
 
-def _of_profiles(rows: pd.DataFrame, value: str, x: pd.DataFrame, bootstrap: Bootstrap) -> list[Block]:
-    _check_design(x.to_numpy(float), value_varies=True)
-    if (found := pooled.coefficients(rows, value, x.to_numpy(float), bootstrap)) is None:
-        raise Untestable(pooled.UNKNOWN.text.removeprefix("not tested: "))
-    return [row | {"n": len(rows)} for row in found]
+def _fit_within(
+    own: "pd.Series[bool]", rows: pd.DataFrame, value: str, x: pd.DataFrame, pools: bool, nesting: Nesting
+) -> dict[str, Block]:
+    """Return the `_fit` of one animal's `own` rows, without the groups that it lacks. It may be empty."""
+    varying = [name for name in x if name == "intercept" or x.loc[own, name].any()]
+    try:
+        return _fit(rows[own], value, x.loc[own, varying], pools, nesting)
+    except Untestable:
+        return {}
 
 
-def _of_values(rows: pd.DataFrame, value: str, x: pd.DataFrame, bootstrap: Bootstrap) -> list[Block]:
+def _fit(rows: pd.DataFrame, value: str, x: pd.DataFrame, pools: bool, nesting: Nesting) -> dict[str, Block]:
+    """Return the row of each column of the design `x`, by its name, or raise `Untestable`."""
     y, averaged = rows[value].astype(float), None
-    for name, membership in bootstrap.clusters(rows).items():
+    for name, membership in ({} if pools else nesting.clusters(rows)).items():
         # A session's reaction time does not become more data by standing beside each of its neurons.
         if (y.groupby(membership).nunique() == 1).all():
             x, y = x.groupby(membership).mean(), y.groupby(membership).first()
@@ -76,8 +103,34 @@ def _of_values(rows: pd.DataFrame, value: str, x: pd.DataFrame, bootstrap: Boots
             text = f"{value} has one value for each {name}, so the terms are averaged over its rows"
             averaged = Notice("terms_averaged", text)
             break
-    found = _coefficients(x.to_numpy(float), np.asarray(y, float), bootstrap.clusters(rows))
-    return [with_warnings(row | {"n": len(y)}, [averaged]) for row in found]
+    _check_design(x.to_numpy(float), pools or y.nunique() > 1)
+    clusters = nesting.replicates(rows)
+    design = x.to_numpy(float) if ANIMAL in clusters else _with_animals(x.to_numpy(float), rows)
+    if not pools:
+        named = nesting.named_test("least squares", rows)[0]
+        named |= {"test": f"mixed, by {', '.join(clusters)}"} if clusters else {}
+        found = _coefficients(design, np.asarray(y, float), x.shape[1], clusters)
+        found = [named | with_warnings(row, notices_of(named)) for row in found]
+    elif not (found := pooled.coefficients(rows, value, design, x.shape[1], nesting) or []):
+        raise Untestable(pooled.UNKNOWN.text.removeprefix("not tested: "))
+    return {
+        str(name): with_warnings(row | {"n": len(rows)}, [averaged])
+        for name, row in zip(x, found, strict=True)
+    }
+
+
+def _with_animals(x: Floats, rows: pd.DataFrame) -> Floats:
+    """Return the design `x` with a column for each of a few animals, as far as the terms leave room for one.
+
+    The columns have a mean of 0, so that the intercept stays that of all animals.
+    """
+    for animal in few_animals(rows)[1:]:
+        own = (rows[ANIMAL] == animal).to_numpy(float)
+        wider = np.column_stack([x, own - own.mean()])
+        with suppress(Untestable):
+            _check_design(wider, value_varies=True)
+            x = wider
+    return x
 
 
 def _check_design(x: Floats, value_varies: bool) -> None:
@@ -89,45 +142,54 @@ def _check_design(x: Floats, value_varies: bool) -> None:
         raise Untestable("a term is constant, or follows from the others")
 
 
-def _coefficients(x: Floats, y: Floats, clusters: dict[str, Array]) -> list[Block]:
-    """Fit `y` to the design matrix `x`, and return a row for each of its columns, or raise `Untestable`."""
-    _check_design(x, bool(np.ptp(y)))
+def _coefficients(x: Floats, y: Floats, terms: int, clusters: dict[str, Array]) -> list[Block]:
+    """Fit `y` to the design `x`, and return a row for each of its first `terms` columns."""
     # The optimiser gets orthonormal terms and a response of variance 1, whatever their units.
     basis, triangle = np.linalg.qr(x)
     basis, to_original = basis * len(y) ** 0.5, np.linalg.inv(triangle) * len(y) ** 0.5 * y.std()
     fit = _fit_mixed_model(basis, y / y.std(), clusters) if clusters else OLS(y / y.std(), basis).fit()
-    values, count = to_original @ np.asarray(fit.params)[: x.shape[1]], x.shape[1]
+    values = to_original @ np.asarray(fit.params)[: x.shape[1]]
     weighted = _precision_weighted(basis, fit, clusters) if clusters else basis / fit.scale
-    covariance = np.linalg.inv(basis.T @ weighted)
-    errors = np.sqrt(np.diag(to_original @ covariance @ to_original.T))
-    freedom = _degrees_of_freedom(x, clusters)
-    notices: list[Notice | None] = [None] * count
+    whiten = matrix_power(basis.T @ weighted, -0.5)
+    directions, r2 = to_original @ whiten, 1 - np.var(y - x[:, :terms] @ values[:terms]) / y.var()
     if clusters:
-        name, membership = next(iter(clusters.items()))
-        # Intercepts alone take an effect as the same in all clusters. Their influences on it test that.
-        residuals = (y - x @ values) / y.std()
-        influences = _cluster_sums(membership, weighted * residuals[:, None]) @ covariance @ to_original.T
-        cluster_freedom = len(influences) - 1
-        robust = np.sqrt((influences**2).sum(axis=0) * len(influences) / cluster_freedom)
-        p_same_effect = stats.chi2.sf(cluster_freedom * (robust / errors) ** 2, cluster_freedom)
-        differs = (p_same_effect < EFFECT_VARIES_P) & (freedom > cluster_freedom)
-        errors, freedom = np.where(differs, robust, errors), np.where(differs, cluster_freedom, freedom)
-        varies = Notice("effect_varies", f"the effect differs by {name}, so its error is cluster-robust")
-        notices = [varies if each else None for each in differs]
-    whole_model: Block = {
-        "test": f"mixed, by {', '.join(clusters)}" if clusters else "least squares",
-        "r2": 1 - np.var(y - x @ values) / y.var(),
-    }
-    with np.errstate(invalid="ignore"):
-        half_widths = errors * stats.t.ppf(0.975, freedom)
-        p_values = 2 * stats.t.sf(abs(values / errors), freedom)
-    rows = [
-        whole_model
-        | estimate_columns("coefficient", values[at] + half_widths[at] * np.array([0, -1, 1]))
-        | {"error": errors[at], "dof": freedom[at], "p_value": p_values[at]}
-        for at in range(count)
-    ]
-    return [with_warnings(row, [notice]) for row, notice in zip(rows, notices, strict=True)]
+        replicates, residuals = next(iter(clusters.values())), (y - x @ values) / y.std()
+        informations = whiten @ cluster_products(replicates, basis, weighted) @ whiten
+        gradients = cluster_sums(replicates, weighted * residuals[:, None]) @ whiten
+    rows = []
+    for value, direction, freedom in zip(
+        values[:terms], directions, _degrees_of_freedom(x, clusters), strict=False
+    ):
+        if freedom < 1:
+            text = f"not tested: no {next(iter(clusters))} is left over to show how much they vary"
+            rows.append(
+                with_warnings(
+                    {"coefficient": value, "r2": r2, "dof": 0, "p_value": np.nan},
+                    [Notice("not_tested", text)],
+                )
+            )
+            continue
+        reach, notices = t_95(freedom), []
+        if clusters:  # Replicates that happen to agree never narrow the model's own interval.
+            effect, most = Sandwich(informations, direction).effect(gradients), len(gradients) - 1
+            if freedom > most and chdtrc(most, most * effect.ratio) < EFFECT_VARIES_P:
+                text = (
+                    f"the effect differs by {next(iter(clusters))}, which its cluster-robust error allows for"
+                )
+                notices.append(Notice("effect_varies", text))
+            freedom = round(min(freedom, effect.freedom, most), 9)
+            reach = max(reach, DesignEffect(effect.ratio, freedom).reach)
+        half_width = reach * np.linalg.norm(direction)
+        error = half_width / t_95(freedom)
+        row = estimate_columns("coefficient", value + half_width * np.array([0, -1, 1]))
+        row |= {
+            "error": error,
+            "dof": freedom,
+            "r2": r2,
+            "p_value": DesignEffect(1, freedom).p_of(value / error),
+        }
+        rows.append(with_warnings(row, notices))
+    return rows
 
 
 def _fit_mixed_model(x: Floats, y: Floats, clusters: dict[str, Array]) -> Any:
@@ -150,11 +212,6 @@ def _fit_mixed_model(x: Floats, y: Floats, clusters: dict[str, Array]) -> Any:
     return fit
 
 
-def _cluster_sums(membership: Array, rows: Floats) -> Floats:
-    """Return clusters × columns: the sum of the `rows` in each cluster."""
-    return np.array([np.bincount(membership, column) for column in rows.T], float).T
-
-
 def _precision_weighted(x: Floats, fit: Any, clusters: dict[str, Array]) -> Floats:
     """Return V⁻¹ X, where V is the fitted covariance of the rows.
 
@@ -169,14 +226,14 @@ def _precision_weighted(x: Floats, fit: Any, clusters: dict[str, Array]) -> Floa
     for membership, variance in reversed(list(zip(clusters.values(), variances, strict=True))):
         gains = variance / (1 + variance * np.bincount(membership, ones))
         weighted = (
-            weighted - (ones * gains[membership])[:, None] * _cluster_sums(membership, weighted)[membership]
+            weighted - (ones * gains[membership])[:, None] * cluster_sums(membership, weighted)[membership]
         )
         ones = ones * (1 - gains * np.bincount(membership, ones))[membership]
     return weighted
 
 
 def _degrees_of_freedom(x: Floats, clusters: dict[str, Array]) -> Array:
-    """Return the degrees of freedom of each column of `x`.
+    """Return the degrees of freedom of each column of `x`, if the mixed model were exactly right.
 
     A term is tested at the widest level within whose clusters it is constant. It gets the number of those
     clusters, less that of the level above, less the number of terms that are tested there.

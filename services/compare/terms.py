@@ -9,33 +9,67 @@ import numpy as np
 import pandas as pd
 
 from tausweep.sweeps.core.errors import InputError
+from tausweep.sweeps.core.filters import Where, conditions
+from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.figures.names import value_name
-from tausweep.sweeps.figures.view import column_named, is_number, levels
+from tausweep.sweeps.figures.view import column_named, is_number, levels, narrowed, rules_of
 
 Term = tuple[str, ...]
 """A term is the product of these columns."""
 MAX_LEVELS = 20
+_MADE = re.compile(r"(log|width|fold)\((.+)\)")
 
 
 @dataclass
 class ColumnFinder:
-    """Finds the columns that a user names, and adds to its `rows` those that are logarithms.
+    """Finds the columns that a user names, and adds to its `rows` those that are made from others.
 
+    These are `log(name)`, and for an interval, `width(name)` = hi − lo and `fold(name)` = hi / lo.
     In each method, `field` is the option that an error names.
     """
 
     rows: pd.DataFrame
 
     def find(self, text: str, field: str) -> str:
-        """Return the name of the column that `text` means. For "log(name)", that column is made first."""
+        """Return the name of the column that `text` means. One such as "log(name)" is made first."""
         text = text.strip()
-        if text in self.rows or not (found := re.fullmatch(r"log\((.+)\)", text)):
+        if text in self.rows or not (found := _MADE.fullmatch(text)):
             return column_named(text, self.rows.columns, field)
-        name = self.find_numeric(found[1], field)
+        name = self.find_numeric(found[2], field)
+        if found[1] != "log":
+            return self._add_width(found[1], name, field)
         if (self.rows[name] <= 0).any():
             raise InputError(f"{field}: {name} has values of 0 or less, which have no log. Name it plainly.")
         self.rows = self.rows.assign(**{f"log({name})": np.log(self.rows[name])})
         return f"log({name})"
+
+    def _add_width(self, measure: str, name: str, field: str) -> str:
+        if not {f"{name}_lo", f"{name}_hi"} <= set(self.rows):
+            raise InputError(
+                f"{field}: {name} has no interval, which needs the columns {name}_lo and {name}_hi."
+            )
+        low, high = (self.rows[f"{name}_{end}"].astype(float) for end in ("lo", "hi"))
+        if measure == "fold" and (low < 0).any():
+            raise InputError(f"{field}: the interval of {name} reaches below 0. Use width({name}).")
+        self.rows = self.rows.assign(
+            **{f"{measure}({name})": high / low if measure == "fold" else high - low}
+        )
+        return f"{measure}({name})"
+
+    def narrow(self, where: Where | None) -> list[Notice]:
+        """Keep the rows that meet a filter, and return a warning if it goes by the width of an interval."""
+        made = [self.find(rule.column, "where") for rule in conditions(where) if _MADE.fullmatch(rule.column)]
+        widths = [name for name in made if not name.startswith("log")]
+        rules, before = rules_of(where, self.rows.columns), self.rows
+        self.rows = narrowed(before, rules)
+        if not widths:
+            return []
+        count = len(narrowed(before, [rule for rule in rules if rule.column not in widths]))
+        text = (
+            f"the filter on {widths[0]} keeps {len(self.rows):,} of {count:,} rows, and so favours the "
+            "values that are easiest to measure"
+        )
+        return [Notice("chosen_by_width", text)] * (len(self.rows) < count)
 
     def find_numeric(self, text: str, field: str) -> str:
         """Return what `find` does, or raise `InputError` if that column does not hold numbers."""
@@ -60,6 +94,12 @@ class ColumnFinder:
                     tuple(name for factor in some for name in factor) for some in combinations(named, size)
                 ]
         return list(dict.fromkeys(terms))
+
+
+def names_in(text: str) -> list[str]:
+    """Return the columns that some option's text may name, such as `a` and `b` for "log(a)*b"."""
+    parts = [part.strip() for part in re.split(r"[+*:]", text)]
+    return [found[2] if (found := _MADE.fullmatch(part)) else part for part in parts]
 
 
 def _first_non_number(column: "pd.Series[float]") -> str:

@@ -1,7 +1,7 @@
 """Split a run's units into the groups of the finding and the figures, and find each one's centre."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
@@ -9,7 +9,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from tausweep.kernels.arrays import Array, Floats
 from tausweep.sweeps.core import profiles as stored
 from tausweep.sweeps.core.notices import notices_of
 from tausweep.sweeps.core.tables import OWN_PREFIX
@@ -17,11 +16,10 @@ from tausweep.sweeps.figures.together import swept_axes
 from tausweep.sweeps.figures.view import View, split_by, varying_columns
 
 if TYPE_CHECKING:
-    from tausweep.services.compare.samples import Bootstrap
+    from tausweep.services.compare.samples import Nesting
 
 MIN_ROWS = 5
 """A smaller group gets no centre, and no figure of its distribution."""
-RESAMPLES = 999
 
 
 @dataclass(frozen=True)
@@ -69,25 +67,17 @@ class Group:
         from tausweep.services.compare.distributions import pooled_group
 
         with threadpool_limits(1):
-            cells = pooled_group(rows, self._owner.bootstrap)[0]
+            cells = pooled_group(rows, self._owner.nesting)[0]
         value, low, high = (cells[OWN_PREFIX + self.name + end] for end in ("", "_lo", "_hi"))
         return None if np.isnan(value) else Centre(value, low, high, True, _codes(cells))
 
     def _median(self) -> Centre:
-        from tausweep.kernels.stats.nested import medians
+        from tausweep.kernels.stats.shifts import median_interval
 
-        values, bootstrap = self.known[self.name].to_numpy(float), self._owner.bootstrap
-        is_time = self.name.startswith("tau") and bool((values > 0).all())
-        level, _, notices = bootstrap.widest_level(self.known)
-        nest = list(bootstrap.nest)[list(bootstrap.nest).index(level) :] if level else []
-
-        def statistics(weights: Array) -> dict[str, Floats]:
-            return {kind: medians(values, np.asarray(weights, float))}
-
-        kind = "ratio" if is_time else "difference"  # The interval of a ratio is widened in logarithms.
-        cells = replace(bootstrap, nest=nest, resamples=RESAMPLES).test(self.known, statistics, ("", 1.0))
-        value, low, high = (cells[kind + end] for end in ("", "_lo", "_hi"))
-        return Centre(value, low, high, False, _codes(cells) | {each.code for each in notices})
+        values = self.known[self.name].to_numpy(float)
+        _, clusters, notices = self._owner.nesting.widest_level(self.known)
+        cautions = frozenset(each.code for each in notices)
+        return Centre(float(np.median(values)), *median_interval(values, clusters), False, cautions)
 
 
 def _codes(row: dict[str, Any]) -> frozenset[str]:
@@ -144,15 +134,13 @@ class Groups:
         return len(self.rows[names].drop_duplicates()) if names else 1
 
     @cached_property
-    def bootstrap(self) -> "Bootstrap":
+    def nesting(self) -> "Nesting":
         """How the rows nest in sessions and animals, as `tausweep.compare` takes it by default."""
         from tausweep.services.compare.frame import Frame
-        from tausweep.services.compare.samples import Bootstrap
+        from tausweep.services.compare.samples import Nesting
         from tausweep.services.compare.terms import ColumnFinder
 
-        return Bootstrap.of(
-            Frame(self.rows, self._strata, [], [], frozenset()), ColumnFinder(self.rows), None
-        )
+        return Nesting.of(Frame(self.rows, self._strata, [], [], frozenset()), ColumnFinder(self.rows), None)
 
     def place(self, labels: dict[str, Any]) -> int:
         """Return a group's place in the user's order, which is the same in every panel."""

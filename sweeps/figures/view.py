@@ -278,7 +278,8 @@ class View:
         named = [
             name
             for name in self.unit_columns
-            if self.results[name].dtype == "str" and 1 < self.results[name].nunique() <= MAX_AREAS
+            if pd.api.types.infer_dtype(self.results[name]) == "string"
+            and 1 < self.results[name].nunique() <= MAX_AREAS
         ]
         area = [name for name in named if any(word in name.lower() for word in ("area", "region", "locat"))]
         return self._by or [*(area or named)[:1], *varying_columns(self.results, self.conditions)]

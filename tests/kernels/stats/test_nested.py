@@ -71,32 +71,6 @@ def test_degrees_of_freedom_are_students():
     assert nested.small_sample_correction(sessions, sessions == 0) == (1, np.inf)
 
 
-@given(st.integers(0, 10**6), st.integers(2, 80), st.sampled_from([float, np.uint16]))
-def test_groups_that_are_sorted_once_give_the_same_statistics(seed, size, dtype):
-    rng = np.random.default_rng(seed)
-    x, second = rng.integers(-4, 5, size) * rng.choice([0, 1, 1, 1.0]), np.arange(size) % 3 == 1
-    weights = np.c_[np.ones((5, 2)), rng.poisson(1, (5, size - 2))]
-    found = ranked.RankedGroups(x, ~second, second).under(weights.astype(dtype))
-    np.testing.assert_array_equal(
-        found.medians, [nested.medians(x[k], weights[:, k]) for k in (~second, second)]
-    )
-    np.testing.assert_allclose(found.cliffs_delta, nested.cliffs_delta(x, second, weights), atol=1e-14)
-    signed = ranked.RankedGroups(abs(x), x < 0, x > 0).under(weights.astype(dtype))
-    np.testing.assert_allclose(signed.rank_biserial, nested.rank_biserial(x, weights), atol=1e-14)
-    assert np.array_equal(np.isnan(signed.medians), signed.sizes == 0)
-
-
-@pytest.mark.parametrize(("rows", "sizes"), [(7, []), (300, [40, 10]), (300, [50, 2]), (200_003, [])])
-def test_the_compiled_draws_are_numpys(rows, sizes, rng, monkeypatch):
-    """In the largest table, some draws are unfair and must be made again."""
-    monkeypatch.setattr(nested, "_COMPILED_FROM", 0)
-    monkeypatch.setattr(nested, "_SLAB_VALUES", 1000)
-    levels, second = [np.arange(rows) // size for size in sizes], rng.random(rows) < 0.3
-    found = np.concatenate(list(nested.quick_weights(3, levels, second, 8)))
-    assert found.dtype == np.uint16
-    np.testing.assert_array_equal(found, weights_of(np.random.default_rng(3), levels, second, 8))
-
-
 @pytest.mark.parametrize("size", [5, 8, 9, 50, 51, 3000])
 @pytest.mark.parametrize("digits", [0, 9])
 def test_the_p_values_are_scipys(size, digits, rng):

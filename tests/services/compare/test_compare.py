@@ -13,8 +13,6 @@ import tausweep
 from helpers import covers, run_of
 from tausweep.services.cli import main
 
-FEW = {"resamples": 399}
-
 
 def neurons(rng, sessions=6, each=10, spread=0.0, **columns):
     """Timescales around 100 ms, whose logarithms differ between sessions by `spread`."""
@@ -53,10 +51,8 @@ def test_conditions_are_paired_by_unit_whatever_the_order_of_the_rows(rng):
 @pytest.mark.slow
 def test_sessions_that_differ_do_not_pass_for_areas_that_do(rng):
     area = np.repeat(["V1", "V4"], 100)
-    found = pd.concat(
-        tausweep.compare(run_of(neurons(rng, 20, 10, 0.5, area=area)), **FEW) for _ in range(60)
-    )
-    assert set(found["test"]) == {"bootstrap of session"}
+    found = pd.concat(tausweep.compare(run_of(neurons(rng, 20, 10, 0.5, area=area))) for _ in range(60))
+    assert set(found["test"]) == {"Mann-Whitney, by session"}
     assert (found["p_independent"] < 0.05).mean() > 0.3
     assert (found["p_value"] < 0.05).mean() <= 0.12
 
@@ -64,21 +60,24 @@ def test_sessions_that_differ_do_not_pass_for_areas_that_do(rng):
 def test_animals_come_from_a_joined_file_and_few_are_warned_of(rng, tmp_path):
     (tmp_path / "animals.csv").write_text("Session;animal\n" + "".join(f"{n};m{n % 2}\n" for n in range(6)))
     run = run_of(neurons(rng, area=["V1", "V4"] * 30))
-    row = only(tausweep.compare(run, join=tmp_path / "animals.csv", **FEW))
-    assert row["test"] == "bootstrap of animal, session"
+    row = only(tausweep.compare(run, join=tmp_path / "animals.csv"))
+    assert row["test"] == "Mann-Whitney, by session"
+    assert "these 2 animals alone" in row["warnings"]
+    row = only(tausweep.compare(run, join=tmp_path / "animals.csv", nest=["animal", "session"]))
+    assert (row["replicates"], row["n_replicates"]) == ("animal", 2)
     assert "animal has only 2" in row["warnings"]
 
 
 def test_all_tests_of_a_call_are_corrected_together(rng):
     rows = neurons(rng, 1, 90, area=["a", "b", "c"] * 30, r2=np.arange(90) % 3 + rng.standard_normal(90))
-    found = tausweep.compare(run_of(rows), value=["tau_ms", "r2"], **FEW).sort_values("p_value")
+    found = tausweep.compare(run_of(rows), value=["tau_ms", "r2"]).sort_values("p_value")
     scaled = found["p_value"].to_numpy() * 6 * sum(1 / k for k in range(1, 7)) / np.arange(1, 7)
     np.testing.assert_allclose(found["p_corrected"], np.minimum.accumulate(scaled[::-1])[::-1].clip(max=1))
 
 
 def test_rows_without_an_estimate_are_counted_and_small_groups_not_tested(rng):
     rows = neurons(rng, 1, 20, area=["a"] * 9 + ["b"] * 9 + ["c"] * 2, status=["excluded"] * 5 + ["ok"] * 15)
-    found = tausweep.compare(run_of(rows), **FEW)
+    found = tausweep.compare(run_of(rows))
     assert found["left_out"].tolist() == [5, 5, 0]
     assert found["p_value"].notna().tolist() == [True, False, False]
     assert "may bias" in found["warnings"][0]
@@ -90,17 +89,17 @@ def test_two_runs_are_joined_by_unit_for_a_split_a_correlation_and_a_regression(
     selective = timescales.assign(auroc=auroc).drop(columns="tau_ms")[::-1]
     runs, tau = (run_of(selective, estimate="auroc"), run_of(timescales)), timescales["tau_ms"]
     long = tau > tau.median()
-    split = only(tausweep.compare(*runs, split="tau_ms", **FEW))
+    split = only(tausweep.compare(*runs, split="tau_ms"))
     assert split["p_value"] == pytest.approx(stats.mannwhitneyu(auroc[~long], auroc[long]).pvalue)
     for pearson, test in (True, stats.pearsonr), (False, stats.spearmanr):
-        row = only(tausweep.compare(*runs, correlate="tau_ms", pearson=pearson, **FEW))
+        row = only(tausweep.compare(*runs, correlate="tau_ms", pearson=pearson))
         assert (row["r"], row["p_value"]) == pytest.approx(tuple(test(tau, auroc)))
     slope, line = tausweep.compare(*runs, on="tau_ms").iloc[1], stats.linregress(tau, auroc)
     assert slope[["coefficient", "error", "p_value"]].tolist() == pytest.approx(
         [line.slope, line.stderr, line.pvalue]
     )
     assert covers(slope, "coefficient", 0.001)
-    logs = only(tausweep.compare(*runs, value="log(auroc)", correlate="log(tau_ms)", pearson=True, **FEW))
+    logs = only(tausweep.compare(*runs, value="log(auroc)", correlate="log(tau_ms)", pearson=True))
     assert logs["r"] == pytest.approx(stats.pearsonr(np.log(tau), np.log(auroc))[0])
 
 
@@ -111,11 +110,10 @@ def test_a_mixed_model_agrees_with_statsmodels_and_recovers_an_interaction(rng):
     found = tausweep.compare(run_of(rows), value="rt_ms", on="phase*attention").set_index("term")
     theirs = smf.mixedlm("rt_ms ~ phase * attention", rows, groups="session").fit()
     np.testing.assert_allclose(found["coefficient"], theirs.fe_params, rtol=1e-3)
-    plain = (found["warnings"] == "").to_numpy()
-    np.testing.assert_allclose(found["error"][plain], theirs.bse_fe[plain], rtol=0.01)
+    assert (found["coefficient_hi"] - found["coefficient"] > 1.95 * theirs.bse_fe.to_numpy()).all()
+    np.testing.assert_allclose(found["error"], theirs.bse_fe, rtol=0.15)
     assert covers(found.loc["phase[on]:attention"], "coefficient", 15)
-    assert found["dof"].max() == 465
-    assert found["dof"]["intercept"] == 11
+    assert found["dof"].between(10, 11).all()
 
 
 def test_an_effect_that_differs_between_sessions_is_tested_on_the_sessions(rng):
@@ -147,7 +145,7 @@ def test_a_sessions_behaviour_counts_once_however_many_neurons_it_has(rng):
 )
 def test_where_keeps_the_rows_that_it_says(rng, where, count):
     run = run_of(neurons(rng, 1, 60, area=["V1", "V4", "MT"] * 20, depth=range(60)))
-    assert only(tausweep.compare(run, correlate="depth", where=where, **FEW))["n"] == count
+    assert only(tausweep.compare(run, correlate="depth", where=where))["n"] == count
 
 
 def test_a_neuron_counts_once_however_many_conditions_it_has(rng):
@@ -163,7 +161,7 @@ def test_what_a_join_renames_or_leaves_without_a_group_is_said(rng, tmp_path, ca
     cells = ["a", "b", "a", "b", ""] * 4
     path = tmp_path / "cluster_type.tsv"
     pd.DataFrame({"cluster_id": range(20), "area": "x", "type": cells}).to_csv(path, sep="\t", index=False)
-    row = only(tausweep.compare(run_of(neurons(rng, 1, 20, area="V1")), by="type", join=path, **FEW))
+    row = only(tausweep.compare(run_of(neurons(rng, 1, 20, area="V1")), by="type", join=path))
     assert "4 rows are in no group" in row["warnings"]
     assert "joined.area" in row["warnings"]
     assert main(["compare", "run", "--join", "mine.csv", "--out", "./mine.csv"]) == 2
@@ -177,9 +175,9 @@ def test_runs_of_two_methods_on_one_file_are_paired_and_correlated(tmp_path, cou
         tausweep.run({"kind": "decay", "data": data, "params": quick | {"methods": name}}, workers=0)
         for name in ("unbiased", "direct")
     ]
-    row = only(tausweep.compare(*runs, **FEW))
+    row = only(tausweep.compare(*runs))
     assert (row["paired"], row["n_a"], row["effect_size"]) == (True, 6, -1)
-    assert only(tausweep.compare(*runs, correlate="run2.tau1_ms", **FEW))["n"] == 6
+    assert only(tausweep.compare(*runs, correlate="run2.tau1_ms"))["n"] == 6
     with pytest.raises(tausweep.InputError, match="A list is not a run"):
         tausweep.compare(runs)
 
@@ -230,12 +228,12 @@ def test_the_command_compares_stored_runs_and_saves_its_answer(tmp_path, capsys)
     assert row["ratio"] == pytest.approx(3, rel=0.2)
     # Synthetic units of one name are different neurons at each point, and the same under other parameters.
     swept = stored("swept", 30, grid={"data.synthetic.tau_ms": [30, 90], "max_lag_ms": [150, 250]})
-    found = tausweep.compare(swept, **FEW)
+    found = tausweep.compare(swept)
     assert dict(zip(found["by"], found["paired"], strict=True)) == {
         "data.synthetic.tau_ms": False,
         "max_lag_ms": True,
     }
-    assert main(["compare", swept, "--out", str(tmp_path / "answer.xlsx")]) == 2
+    assert main(["compare", swept, "--out", str(tmp_path / "answer.txt")]) == 2
 
 
 def test_compare_starts_without_the_slow_libraries():

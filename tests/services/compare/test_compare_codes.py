@@ -18,6 +18,15 @@ WORDS = {
     "at_edge": "a bound",
     "weak_profiles": "easiest to measure",
     "few_animals": "these animals",
+    "animals_disagree": "the other way",
+    "animals_mixed": "within the animals",
+    "between_animals": "no animal shows",
+    "out_of_order": "the median falls",
+    "order_reversed": "fall along this order",
+    "medians_disagree": "differ in shape",
+    "chosen_by_width": "easiest to measure",
+    "runs_stacked": "taken as different ones",
+    "settings_differ": "the runs differ in",
     "few_units": "cannot show",
     "flat_profile": "is flat",
     "not_tested": "not tested: ",
@@ -79,8 +88,9 @@ def test_groups_splits_and_correlations_list_their_codes_in_order(rows):
 
 def test_a_coefficient_has_its_own_code_and_then_those_of_its_model(rows):
     shared = ["rows_lost", "many_left_out", "unfinished_run"]
-    assert codes_of(gappy(rows), on="cue") == [shared, ["effect_varies", *shared]]
-    averaged = ["terms_averaged", "rows_lost", "many_left_out", "unfinished_run"]
+    few = ["few_clusters", *shared]
+    assert codes_of(gappy(rows), on="cue") == [few, ["effect_varies", *few]]
+    averaged = ["terms_averaged", *shared]
     assert codes_of(gappy(rows), value="rt_ms", on="tau_ms") == [averaged, averaged]
     assert codes_of(gappy(rows), on="flat") == [
         ["rows_lost", "many_left_out", "not_tested", "unfinished_run"]
@@ -88,11 +98,11 @@ def test_a_coefficient_has_its_own_code_and_then_those_of_its_model(rows):
 
 
 def test_joins_give_their_codes_to_every_row(rows):
-    first, second = run_of(rows[:40]), run_of(rows[1:40])
+    first, second = run_of(rows[:40]), run_of(rows[1:40].assign(depth=range(39)))
     first.manifest["inputs"], second.manifest["inputs"] = {"a.csv": "1"}, {"b.csv": "2"}
     table = pd.DataFrame({"session": ["0"], "cue": [1]})
     expected = ["unmatched_rows", "different_files", "column_renamed"]
-    assert codes_of(first, second, on="cue", join=table) == [expected, expected]
+    assert codes_of(first, second, by="cue", value="depth", join=table) == [["rows_lost", *expected]]
 
 
 def test_counting_the_rows_left_out_makes_a_new_row():

@@ -133,7 +133,7 @@ def test_two_runs_profiles_are_correlated_and_a_run_without_any_lends_none(rng):
     assert covers(only(tausweep.compare(first, second, correlate="run2.tau1_ms")), "r", 0.786)
     plain = run_of(neurons(150, tau1_ms=np.exp(logs), depth=logs), estimate="tau1_ms")
     assert only(tausweep.compare(plain, second, correlate="depth"))["test"] == "Spearman"
-    assert only(tausweep.compare(plain, second))["test"].startswith("bootstrap")
+    assert only(tausweep.compare(plain, second))["test"].startswith("Mann-Whitney")
 
 
 @pytest.mark.slow
