@@ -8,7 +8,7 @@ from tausweep.sweeps.kinds.abc.layout import CurveLayout
 from tausweep.sweeps.kinds.abc.mixture import simulation_seconds
 from tausweep.sweeps.kinds.abc.params import AbcParams, shape_parameters
 from tausweep.sweeps.kinds.abc.short import FEWEST_WINDOWS
-from tausweep.sweeps.kinds.abc.training import ROUGH_PARTICLES, ROUGH_TIMES, SHORT_TIMES, training_size
+from tausweep.sweeps.kinds.abc.training import ROUGH_PARTICLES, ROUGH_TIMES, short_times, training_size
 
 
 def fit_seconds(params: AbcParams, layout: CurveLayout, windows: int) -> float:
@@ -17,7 +17,8 @@ def fit_seconds(params: AbcParams, layout: CurveLayout, windows: int) -> float:
     features = params.band_count if params.distance == "whitened" else layout.points
     emulated_seconds = emulation_seconds(layout, features)
     if windows >= FEWEST_WINDOWS:
-        sets = USUAL_SHARE + (ROUGH_TIMES + SHORT_TIMES if params.is_exact else 1) * LANES / windows
+        short = ROUGH_TIMES + short_times(windows * layout.bins) if params.is_exact else 1
+        sets = USUAL_SHARE + short * LANES / windows
     else:
         sets = 3 if params.is_exact else 2
     simulating = sets * training_size(params) * real_seconds

@@ -27,6 +27,10 @@ ROUGH_PARTICLES = 80
 """The two rough fits that an exact posterior needs cost about as much as keeping this many particles."""
 SHORT_TIMES, ROUGH_TIMES = 8 / 3, 1 / 2
 """An exact posterior has the first many short simulations for each real one, and its pilot the second."""
+LONG_RECORDING = 150_000
+"""With this many bins in all, it has twice the first. So much data show any misfit of the model, and
+then an error in the covariance moves the estimates.
+"""
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,11 @@ class Training:
 def training_size(params: AbcParams) -> int:
     """Return how many real simulations train an emulator, and how many check it."""
     return max(300, 15 * params.band_count)
+
+
+def short_times(bins: int) -> float:
+    """Return how many short simulations an exact posterior has for each real one, given the data's `bins`."""
+    return SHORT_TIMES * (2 if bins >= LONG_RECORDING else 1)
 
 
 def train(key: Key, model: Model, params: AbcParams) -> Plan[Training]:
@@ -106,7 +115,8 @@ def train_twice(key: Key, model: Model, params: AbcParams) -> Plan[Training]:
         first = yield from train(key / "first", model, params)
         rough = task(key, sample_roughly, Likelihood.from_residuals(first.model, first.residuals, bands))
     population = yield from compute_one(rough.costing(0.02), f"{model.name}, second pilot")
-    return (yield from _train_quickly(key, model, population, params, first.simulations, SHORT_TIMES))
+    times = short_times(model.observation.windows * model.observation.layout.bins)
+    return (yield from _train_quickly(key, model, population, params, first.simulations, times))
 
 
 def _train_quickly(
