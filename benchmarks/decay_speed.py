@@ -16,9 +16,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from release import side_by_side, under
 
 import tausweep
-from release import side_by_side, under
 from timing import least_seconds
 
 TRIALS, TRIAL_S, RATE_HZ, TAU_S, STEP_S = 500, 9.6, 10, 0.15, 0.01

@@ -5,7 +5,8 @@
 At each rate, τ is uniform from 50 to 300 ms and the excitation α from 0.1 to 0.9. A cell has the median of
 |estimate − τ| / τ, and in brackets the share of neurons without an estimate, whose error counts as infinite.
 iSTTC has no shuffle control, so ours is off. A fit of iSTTC's that has not settled after 300 steps is no
-estimate. PYTHON needs SciPy, scikit-learn and statsmodels, and CHECKOUT is a clone of github.com/iinnpp/isttc.
+estimate. PYTHON needs SciPy, scikit-learn and statsmodels, and CHECKOUT is a clone of
+github.com/iinnpp/isttc.
 
 The methods marked * and their settings were named as our best before the first run.
 """
