@@ -65,7 +65,7 @@ def _folder_name(source_file: str) -> str:
     return f"{source.stem}-{hashlib.sha256(content).hexdigest()[:20]}"
 
 
-class _ByContent(caching._CacheLocator):
+class _ByContent(caching._CacheLocator):  # type: ignore[misc]
     """Tells numba where the code of a function goes. numba itself tells processors apart."""
 
     def __init__(self, function: Callable[..., Any], source_file: str) -> None:
@@ -85,11 +85,11 @@ class _ByContent(caching._CacheLocator):
         return str(self._line)
 
 
-class _Filing(caching.CompileResultCacheImpl):
+class _Filing(caching.CompileResultCacheImpl):  # type: ignore[misc]
     _locator_classes = (_ByContent,)
 
 
-class _SharedCache(caching.FunctionCache):
+class _SharedCache(caching.FunctionCache):  # type: ignore[misc]
     """Holds a lock from when a kernel is found missing until `unlock`.
 
     A cache that is damaged or full costs only the time to compile.

@@ -264,7 +264,7 @@ def _gamma_counts(state: Array, rate: Singles, dispersion: np.float32, work: Sin
                 free[rejected] = start + i
                 rejected += np.uint64(drawn[i] < f32(0))
             start += CHUNK
-        waiting += np.int64(rejected)
+        waiting += np.int64(rejected)  # type: ignore[assignment]
 
 
 @compiled

@@ -86,7 +86,8 @@ def curve_sums(
     lags = len(own) // 2
     if not len(counts) == len(expected) == len(weights):
         raise ValueError("counts, expected and weights must have one length")
-    rests, means = np.empty((2, len(counts)), precision)
+    both: Array = np.empty((2, len(counts)), precision)
+    rests, means = both
     _fill_weighted(counts, expected, weights, rests, means)
     numerators, denominators = block_products(rests, edges, lags), block_products(means, edges, lags)
     spread = linalg.toeplitz(own[:lags])

@@ -76,7 +76,7 @@ def silent_ends(offsets: Array, counts: Floats) -> Array:
     return silent_offsets(np.bincount(offsets), np.bincount(offsets, counts))[offsets]
 
 
-def silent_offsets(bins: Array, observed: Floats) -> Array:
+def silent_offsets(bins: Array, observed: Array) -> Array:
     """Return the offsets that make up the `silent_ends`, from the number of bins and of spikes at each."""
     expected = bins * (observed.sum() / bins.sum())
     silent = np.zeros(len(expected), bool)

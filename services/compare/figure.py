@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -100,7 +101,8 @@ def forest(answers: pd.DataFrame) -> Figure:
     animals = list(animal_columns(answers, effect_column(answers)))
     height = (0.15 + 0.055 * len(animals)) * len(names) + 0.1
     size = left + columns * (width + _GAP), bands * (_ABOVE + height + _BELOW) + _LEGEND
-    figure = Figure(size, layout="none")
+    figure = Figure(size)
+    figure.set_layout_engine("none")
     for at, (labels, rows) in enumerate(parts):
         band, column = divmod(at, columns)
         x, y = left + column * (width + _GAP), size[1] - (band + 1) * (_ABOVE + height) - band * _BELOW
@@ -110,16 +112,15 @@ def forest(answers: pd.DataFrame) -> Figure:
         axes.set_title(title, fontsize=LABEL_POINTS, y=1, pad=4)
         for place, name in enumerate(lines if column == 0 else []):
             share = (sum(widths[:place]) + _GAP - left) / width
-            look = {"transform": axes.get_yaxis_transform(), "fontsize": TICK_POINTS, "va": "center"}
+            look: dict[str, Any] = {
+                "transform": axes.get_yaxis_transform(),
+                "fontsize": TICK_POINTS,
+                "va": "center",
+            }
             for line, text in enumerate(names[name]):
                 axes.text(share, line, text, **look)
-            axes.text(
-                share,
-                1,
-                headers[place],
-                **look | {"transform": axes.transAxes, "va": "bottom"},
-                color=drawing.GREY,
-            )
+            look |= {"transform": axes.transAxes, "va": "bottom"}
+            axes.text(share, 1, headers[place], color=drawing.GREY, **look)
     _legend(figure, animals)
     return figure
 
@@ -143,11 +144,11 @@ def _panel(axes: Axes, rows: pd.DataFrame, lines: int) -> None:
     for at, name in enumerate([effect, *animals]):
         style = drawing.marker_style(at - 1) if at else {"color": drawing.INK, "marker": "o"}
         y = places + step * (at - len(animals) / 2)
-        bounds = (rows[f"{name}_{end}"].to_numpy(float).clip(low, high) for end in ("lo", "hi"))
-        axes.hlines(y, *bounds, color=style["color"], linewidth=0.5 if at else 1.1, alpha=0.6 if at else 1)
+        lo, hi = (rows[f"{name}_{end}"].to_numpy(float).clip(low, high) for end in ("lo", "hi"))
+        axes.hlines(y, lo, hi, color=style["color"], linewidth=0.5 if at else 1.1, alpha=0.6 if at else 1)
         hollow = (rows["p_value"] >= 0.05).to_numpy() & (at == 0)
         for chosen, face in (~hollow, style["color"]), (hollow, "white"):
-            look = {"linestyle": "", "markersize": 2 if at else 4, "markerfacecolor": face}
+            look: dict[str, Any] = {"linestyle": "", "markersize": 2 if at else 4, "markerfacecolor": face}
             axes.plot(rows[name][chosen], y[chosen], **style, **look)
     for line in places[rows["p_value"].isna()]:
         look = {"fontsize": TICK_POINTS, "color": drawing.GREY, "va": "center"}

@@ -145,7 +145,7 @@ def _out_of_order(row: Block, names: Sequence[str], medians: Sequence[float]) ->
         return None
     if not rises:
         return Notice("order_reversed", "the values fall along this order, and do not rise")
-    steps = [f"from {names[at]} to {names[at + 1]}" for at in np.flatnonzero(np.diff(medians) < 0)]
+    steps = [f"from {names[at]} to {names[at + 1]}" for at in np.flatnonzero(np.diff(medians) < 0).tolist()]
     return (
         Notice("out_of_order", f"the trend rises, but the median falls {' and '.join(steps)}")
         if steps

@@ -85,7 +85,7 @@ def _fit_within(
     own: "pd.Series[bool]", rows: pd.DataFrame, value: str, x: pd.DataFrame, pools: bool, nesting: Nesting
 ) -> dict[str, Block]:
     """Return the `_fit` of one animal's `own` rows, without the groups that it lacks. It may be empty."""
-    varying = [name for name in x if name == "intercept" or x.loc[own, name].any()]
+    varying = [name for name in x if name == "intercept" or x[name][own].any()]
     try:
         return _fit(rows[own], value, x.loc[own, varying], pools, nesting)
     except Untestable:

@@ -137,7 +137,8 @@ def _of_units(view: View, names: list[str]) -> Iterator[str]:
         for panel in found.panels(name):
             if any(len(group.known) for group in panel.groups):
                 by_variant.setdefault(_labels(panel.variant), {}).setdefault(name, []).append(panel)
-    shown, said = _chosen_variants(by_variant), []
+    shown = _chosen_variants(by_variant)
+    said: list[Group] = []
     for variant in shown:
         parts = [_clause(view, found, panels, said) for panels in by_variant[variant].values()]
         text = "; the ".join(parts)

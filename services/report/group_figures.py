@@ -108,8 +108,8 @@ def _draw_groups(axes: Axes, groups: list[Group], places: list[dict[str, Any]], 
             axes, x, known, name, style, crowded=sum(len(each.known) for each in groups) > 8 * inches
         )
         if (bad := fits_badly(known)).any():
-            ring = {"markerfacecolor": "none", "markeredgewidth": 0.6, "markersize": 6, "color": INK}
-            axes.plot(x[bad], known[name][bad], linestyle="", marker="o", label="fits badly", **ring)
+            ring: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 0.6, "markersize": 6}
+            axes.plot(x[bad], known[name][bad], "o", color=INK, label="fits badly", **ring)
         if group.centre:
             _draw_centre(axes, place, group.centre)
         if f"true_{name}" in known and known[f"true_{name}"].notna().any():
@@ -159,9 +159,9 @@ def distributions(view: View) -> Figure:
         for group in panel.groups:
             if len(values := np.sort(group.known[panel.name].to_numpy(float))):
                 steps = np.array(evenly_spaced(len(values), MAX_STEPS))
-                style = drawing.line_style(found.place(group.labels)) | {"linewidth": 1.2}
+                style = drawing.line_style(found.place(group.labels))
                 x, y = np.r_[values[0], values[steps]], np.r_[0, (steps + 1) / len(values)]
-                axes.plot(x, y, drawstyle="steps-post", label=case_name(group.labels), **style)
+                axes.plot(x, y, drawstyle="steps-post", linewidth=1.2, label=case_name(group.labels), **style)
         drawing.label(axes, panel.name, "share of the estimates", _title(panel))
         axes.set_ylim(0, 1.03)
         if first.setdefault(panel.name, axes) is not axes:

@@ -3,7 +3,7 @@
 import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 from tausweep.sweeps.core.settings import flatten_keys
 from tausweep.sweeps.kinds.wording.phrases import listed, value_words
@@ -24,7 +24,7 @@ def range_words(given: Mapping[str, Any]) -> str:
     return f"from {low} to {high}{_SCALES.get(given.get('scale', ''), '')}"
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: Any) -> TypeGuard[float]:
     return type(value) in (int, float)
 
 
@@ -33,7 +33,7 @@ def _ends(given: Iterable[Any] | Mapping[str, Any]) -> list[float]:
     values = (
         [given.get(key) for key in ("low", "high", "start", "stop")] if isinstance(given, Mapping) else given
     )
-    return list(filter(_is_number, values))
+    return [value for value in values if _is_number(value)]
 
 
 def _numbers_words(values: Iterable[Any] | Mapping[str, Any]) -> str:

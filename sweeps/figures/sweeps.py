@@ -107,8 +107,8 @@ def grid(view: View) -> Figure:
             at = own[x].to_numpy(float) if is_number(rows[x]) else _places(own[x], values)
             if groups and len(own) > 3 * own[x].nunique():  # So many units would hide the other groups.
                 medians = own[name].groupby(at).median()
-                style = drawing.line_style(index) | drawing.marker_style(index) | {"markersize": 3.5}
-                axes.plot(medians, **style, linewidth=1, label=case_name(labels))
+                style = drawing.line_style(index) | drawing.marker_style(index)
+                axes.plot(medians, **style, markersize=3.5, linewidth=1, label=case_name(labels))
             else:
                 drawing.points(axes, at, own, name, drawing.marker_style(index), case_name(labels))
                 if is_number(rows[x]) and x not in sampled:

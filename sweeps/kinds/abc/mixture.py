@@ -179,7 +179,8 @@ class Mixture(Model):
         curves, variances = np.zeros((len(particles), layout.points)), np.zeros((len(particles), 1))
         for start in range(0, len(particles), group):
             rows = slice(start, start + group)
-            *rate, dispersion = (each[rows] for each in process)
+            taus, weights, frequency, offset, spread, dispersion = (each[rows] for each in process)
+            rate = taus, weights, frequency, offset, spread
             for first in range(0, windows, slab):
                 size = min(slab, windows - first)
                 length = simulation.padded_size(size, bins)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tausweep.kernels.arrays import Array, Floats
+from tausweep.kernels.arrays import Array
 from tausweep.kernels.inference.pmc import squared_distances
 from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.data.recording import Recording
@@ -15,7 +15,7 @@ NEAREST, FARTHEST = "distance_from", "distance_to"
 """A group has the pairs that are farther apart than the first, and no farther than the second."""
 
 
-def channel_distances(recording: Recording, params: AbcParams) -> Floats:
+def channel_distances(recording: Recording, params: AbcParams) -> Array:
     """Return the Euclidean distance between every two channels, or NaN where one has no position.
 
     They are rounded, so that equal steps along a probe come out equal.

@@ -1,6 +1,7 @@
 """The methods and the finding of an `abc` run, in words."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -25,7 +26,7 @@ def _model_words(name: str) -> str:
 
 
 def _priors(p: Choices) -> str:
-    given = {}
+    given: dict[str, dict[str, Any]] = {}
     for key, value in (p.get("priors") or {}).items():
         name, _, part = key.rpartition(".")
         given.setdefault(name, {})[part] = value

@@ -112,7 +112,7 @@ def _counts(
     return np.bincount(bins, amounts * kept[bins], len(kept)).astype(float, copy=False), kept.copy(), warnings
 
 
-def _check_counts(counts: Floats) -> None:
+def _check_counts(counts: Array) -> None:
     if not np.isfinite(counts).all():
         raise Excluded("it has NaN or infinite values; leave those trials out", code="not_finite")
     if not are_counts(counts):
