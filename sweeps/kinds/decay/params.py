@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     _WithOptions = SharedParams
 else:
     _TABLES = {
-        name: (options, Field(options(), description=f"The options of the method `{name}`."))
+        name: (options, Field(options(), description=f"This table holds the options of `{name}`."))
         for name in METHODS
         if (options := method_class(name).options_type)
     }

@@ -11,27 +11,36 @@ class SharedParams(Settings):
     """The keys that every method may read."""
 
     methods: Annotated[list[str], OneOrMore, Field(min_length=1)] = Field(["unbiased"])
-    """The methods to apply. Each gives its own row."""
+    """These methods are applied, and each gives its own row."""
     timescales: Annotated[Count, Field(le=2)] = 1
-    """How many timescales `unbiased` and `direct` fit: 1 or 2."""
+    """`unbiased` and `direct` fit this many timescales, which is 1 or 2."""
     first_lag_ms: NonNegative | None = None
-    """The first lag that is fitted, where 0 skips none. By default each method chooses, and a signal skips
-    none."""
+    """The fit starts at this lag, and 0 skips none. By default each method chooses for each neuron, and no
+    lag of a signal is skipped.
+    """
     max_lag_ms: Positive | None = None
-    """The last lag. By default it is half the window, but all of it for `murray`, and three quarters or
-    1,000 ms for `autocorrelogram`, kept within 8 to 500 lags. For a signal it is a few timescales."""
+    """The fit ends at this lag. By default it is half the window, but all of it for `murray` and `sttc`, and
+    three quarters for `autocorrelogram`. The default stops at 1,000 ms for `sttc` and `autocorrelogram` and
+    at 5,000 ms for `mixture`, and is kept within 8 to 500 lags. For a signal it is a few timescales.
+    """
     window_ms: Positive | None = None
-    """Cut each trial into windows of this length. By default a trial is one window, and an unbroken signal is
-    cut into windows of many timescales."""
+    """Each trial is cut into windows of this length. By default a trial is one window, and an unbroken signal
+    is cut into windows of many timescales.
+    """
     measurement_noise: Switch = True
-    """Whether `unbiased` and `direct` allow for white noise in a signal, by leaving lag 0 free. `false` fits
-    it too, which a timescale below one sample needs."""
+    """With `true`, `unbiased` and `direct` allow for white noise in a signal, by leaving lag 0 out of the
+    fit. With `false` they fit it too, which a timescale below one sample needs.
+    """
     subtract_trial_average: Switch = True
-    """Whether the mean response is subtracted first. `murray` always does so, and `autocorrelogram` never."""
+    """With `true`, the mean over trials is first subtracted from each bin, which removes the average response
+    to the task. Whatever this says, `murray` always does so, and `autocorrelogram` and `sttc` never do.
+    """
     resamples: Annotated[Count, Field(ge=39, le=20_000)] = 400
-    """How many bootstrap resamples give the intervals."""
+    """This many bootstrap resamples give the intervals."""
     shuffles: Annotated[Whole, Field(le=100_000)] = 199
-    """How many shuffles the control uses. 0 turns it off."""
+    """The shuffle control uses this many shuffles, and 0 turns it off."""
     population: Switch | str | None = None
-    """`true` also fits the units' mean curve by every method, and a unit column does so for each of its
-    values. By default only `murray` fits it, and with `false` none does."""
+    """With `true`, every method also fits the mean of all the units' curves. With a unit column such as
+    `"area"`, it does so for each of its values. By default only `murray` fits the mean curve, and with
+    `false` no method does.
+    """

@@ -15,29 +15,30 @@ class OngoingParams(Settings):
     """Holds the parameters of `ongoing`. The bins are those of `data.bin_ms`."""
 
     events: Annotated[list[str], OneOrMore] | None = None
-    """These columns of the trial table have the events whose responses are removed. A session with a trial
-    table needs it, and `[]` ignores the task.
+    """These columns of the trial table hold the times of the events whose responses are removed. A session
+    with a trial table needs this key, and `[]` ignores the task.
     """
     conditions: dict[str, Annotated[list[str], OneOrMore]] = Field({})
-    """For an event, these trial columns change its response, as in `{ feedback = ["reward"] }`. Each value
-    after a column's first gets a further response.
+    """The response to an event may depend on these trial columns, as in `{ feedback = ["reward"] }`. Each
+    value of a column then gets its own response.
     """
     response_ms: tuple[Number, Number] | None = None
-    """A response may reach from the first to the second of these times around its event. By default they are
-    −500 and 2,500 ms. For a signal with bins of 250 ms or more, they are one bin before and 30 s after.
+    """A response may last from the first to the second of these times, counted from its event. By default
+    they are −500 and 2,500 ms. For a signal with bins of 250 ms or more, as in fMRI, they are one bin before
+    the event and 30 s after it.
     """
     response_step_ms: Milliseconds | None = None
-    """A response is drawn by straight lines between points this far apart. By default that is 100 ms, and for
-    a signal 20 ms or one bin.
+    """A response is drawn by straight lines between points this far apart. By default that is 100 ms for
+    spikes. For a signal it is 20 ms, or one bin if that is longer.
     """
     margin_ms: Annotated[NonNegative, Field(le=1e8)] | None = None
     """A trial's time reaches this far before its first event and after its last, or halfway to the next
     trial. By default it is 2,000 ms, and for a signal with bins of 250 ms or more it is 30 s.
     """
     drift_ms: Milliseconds | None = None
-    """The drift is the mean under a triangle that reaches this far to either side. It is divided out of a
-    rate, and subtracted from a signal. By default it is 60 s, or for a signal ten times its longest lag if
-    that is more.
+    """The drift is a running mean, whose weights fall to 0 at this distance to either side. It is divided out
+    of a rate, and subtracted from a signal. By default it is 60 s, or for a signal ten times its longest
+    possible lag if that is more.
     """
     first_lag_ms: Annotated[list[Milliseconds], OneOrMore, Field(min_length=1, max_length=2)] | None = None
     """The fit starts at 1.5 times the lag of the curve's peak, kept within this range. One number fixes

@@ -46,8 +46,9 @@ class MixtureOptions(Settings):
     min_r2: Annotated[Number, Field(lt=1)] = 0.5
     """A unit whose chosen model has an R² below this is excluded."""
     offset: Switch = False
-    """Whether every model also has a constant. Without it, a rate that drifts or differs between trials
-    passes for a very slow timescale."""
+    """With `true`, every model also has a constant. Without it, a rate that drifts or differs between trials
+    passes for a very slow timescale.
+    """
 
 
 class Mixture(Method[MixtureOptions]):

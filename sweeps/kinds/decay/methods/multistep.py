@@ -21,7 +21,7 @@ class MultistepOptions(Settings):
     """The keys of `[params.multistep]`."""
 
     offset: Switch = True
-    """Whether to fit the offset B. Without it, drift lengthens the timescale."""
+    """With `true`, the offset B is fitted too. Without it, drift lengthens the timescale."""
 
 
 class Multistep(AdaptiveMethod[MultistepOptions]):

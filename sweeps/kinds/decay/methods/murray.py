@@ -39,18 +39,23 @@ class MurrayOptions(Settings):
     """The keys of `[params.murray]`."""
 
     fit: Literal["means", "pairs"] = "means"
-    """Fit each lag's mean correlation (`"means"`), or every pair of bins (`"pairs"`). R² is that of the
-    means."""
+    """With `"means"`, the mean correlation at each lag is fitted, and with `"pairs"`, that of every pair of
+    bins. R² is always that of the means.
+    """
     start: Literal["first_decrease", "peak"] = "first_decrease"
-    """Start at the first lag after which the curve falls (`"first_decrease"`), or at its `"peak"`."""
+    """With `"first_decrease"`, the fit starts at the first lag after which the curve falls. With `"peak"`, it
+    starts at the curve's highest point.
+    """
     latest_start_ms: Positive = 200.0
-    """The latest lag at which that rule may start the fit."""
+    """That rule may start the fit at this lag at the latest."""
     min_trials: Count = 20
     """A neuron with fewer trials is excluded."""
     min_adjusted_r2: Annotated[Number, Field(lt=1)] = 0.5
     """A neuron whose adjusted R² is not above this is excluded."""
     outlier_iqr: NonNegative = 1.5
-    """A τ that is more interquartile ranges than this outside the quartiles is excluded. 0 keeps them all."""
+    """A neuron is excluded if its τ lies more than this many interquartile ranges outside the quartiles of
+    all neurons. 0 keeps them all.
+    """
 
 
 class Murray(ExponentialMethod[MurrayOptions]):
