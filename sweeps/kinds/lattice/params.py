@@ -49,15 +49,15 @@ class LatticeParams(Settings):
     """
 
     side: Annotated[Count, Field(ge=3, le=1000)] = 100
-    """The torus has this many nodes along each edge, from 3 to 1,000."""
+    """The grid has this many nodes along each edge, from 3 to 1,000."""
     p_s: Share = 0.88
     """This is the self-excitation: the chance in a step that an active unit keeps itself active."""
     p_r: Share | None = None
-    """This is the chance in a step that one active input excites a unit. Give it or `branching`, from which
-    it follows by default."""
+    """This is the chance in a step that one active input excites a unit. Give either this or `branching`. By
+    default it follows from `branching`."""
     branching: NonNegative | None = None
-    """This is p_s + 8 p_r. The linear network is critical at 1. By default it follows from `p_r`,
-    and without that it is 0.99."""
+    """This is the branching ratio, p_s + 8 p_r. The linear network is critical at 1. By default it follows
+    from `p_r`, or is 0.99 if that is not given either."""
     p_ext: Annotated[Number, Field(gt=0, le=1)] = 1e-4
     """This is the chance in a step that a unit is excited from outside. A simulation needs at least 1e-7."""
 
@@ -67,26 +67,26 @@ class LatticeParams(Settings):
     """A unit's inputs are drawn from the other nodes within `radius` (`"local"`), or from all other units
     (`"random"`)."""
     radius: Count = 1
-    """Local inputs lie within this Chebyshev distance, in nodes. 1 is the Moore neighbourhood."""
+    """Local inputs lie at most this many nodes away along each axis. At 1 they are the 8 nodes around a
+    unit."""
     p_s_b: Share | None = None
-    """Put a second unit on each node, with this self-excitation and the same branching. Inputs are then of
-    either type, and a node's activity is the sum of its two units. It needs the linear rule. By default a
+    """Put a second unit on each node, with this self-excitation and the same branching ratio. Inputs are then
+    of either type, and a node's activity is the sum of its two units. It needs the linear rule. By default a
     node has one unit."""
     tau_synapse_ms: Annotated[Number, Field(ge=1, le=1e15)] | None = None
-    """Filter the recurrent input with this time constant τ: each step, f moves by (p_r n − f) / τ, and then
-    stands for p_r n (Zeraati et al. 2023, Eq. 14–15). So 1 is no filter, and by default there is none. It
-    needs the linear rule."""
+    """Smooth the input from other units with this time constant in ms, as a slow synapse would. At 1 nothing
+    is smoothed, and by default there is no such filter. It needs the linear rule."""
     gain: Positive | None = None
-    """This is the gain θ of the saturating rule. By default it is 1."""
+    """Under the saturating rule, a higher gain makes the input saturate sooner. By default it is 1."""
     input_current: NonNegative | None = None
-    """This is the constant input I of the saturating rule. By default it is 0."""
+    """Under the saturating rule, this constant is added to every unit's input. By default it is 0."""
     p_r_active: Share | None = None
     """Under the saturating rule, this takes the place of `p_r` for a unit that is active. By default it is
     `p_r`."""
 
     method: Literal["simulated", "exact"] = "simulated"
-    """The correlations are `"simulated"` or `"exact"`. The second holds for the linear rule at radius 1, with
-    one type of unit and no filter."""
+    """The correlations are `"simulated"`, or computed by an `"exact"` formula. The formula needs the linear
+    rule, local inputs at radius 1, one type of unit and no synaptic filter."""
     steps: Count = 100_000
     """A simulation records this many steps of 1 ms, which must be at least 10 × `max_lag_ms`."""
     burn_in_steps: Whole | None = None
@@ -95,12 +95,14 @@ class LatticeParams(Settings):
     max_lag_ms: Annotated[Count, Field(ge=5, le=10_000)] = 100
     """Correlations are measured and fitted up to this lag."""
     patch: Count = 1
-    """An electrode sums a square of this many nodes along each edge, and the correlations are those of such
-    sums. 1 is a single node, as in Zeraati et al. (2023)."""
+    """An electrode sums a square with this many nodes along each edge, and the correlations are those of such
+    sums. At 1 it records a single node, as in Zeraati et al. (2023)."""
     shadow: Switch = False
-    """Also measure shadow units, each of which has a unit's recurrent input alone, and drives nothing."""
+    """Also measure shadow units, which show the timescale of the input alone. Each receives the same 8 inputs
+    as a real unit, but excites neither itself nor any other."""
     distances: Annotated[list[Count], OneOrMore] = Field([])
-    """Also measure cross-correlations at these Chebyshev distances, in nodes. By default there are none."""
+    """Also measure the cross-correlations between nodes that lie these distances apart. A distance is the
+    larger of the two offsets along the axes, in nodes. By default there are none."""
     partners: Annotated[Count, Field(le=64)] = 1
     """A simulation pairs each node with this many others at each distance, spread evenly over directions.
     With `side = 100`, 4 gives the 40,000 pairs of Zeraati et al. (2023)."""

@@ -17,10 +17,10 @@ class MeanFieldParams(SelfCoupledParams):
     """Describes an infinite network of rate units, and how to solve its mean field."""
 
     dynamics: Switch = True
-    """Solve a chaotic network's dynamics for its timescales. `false` gives only the transition to chaos, for
-    phase diagrams."""
+    """Compute the timescales of a chaotic network. `false` only says whether the network is chaotic, which is
+    much quicker."""
     paths: Annotated[Count, Field(ge=16, le=100_000)] = 128
-    """Each iteration draws at least this many sample paths, 32 to a task."""
+    """Each iteration draws at least this many sample paths of the input, in batches of 32."""
     tolerance: Positive = 0.01
     """The iteration has converged when the autocorrelation C changes by less than this share of C(0)."""
     max_iterations: Annotated[Count, Field(ge=20)] = 400

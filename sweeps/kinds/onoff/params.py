@@ -21,25 +21,28 @@ class OnOffParams(Settings):
     """A fit stops after this many steps of expectation–maximisation, even if it has not converged. The
     default is the cap of van Kempen et al. (2021)."""
     tolerance: Positive = 1e-5
-    """A fit has converged once a step changes no transition probability, and no rate in spikes a bin, by this
-    much, and the log-likelihood by less than 0.1%. That is the rule of van Kempen et al. (2021)."""
+    """A fit has converged once a step changes every transition probability and every rate (in spikes per bin)
+    by less than this, and the log-likelihood by less than 0.1%. That is the rule of van Kempen et al.
+    (2021)."""
 
     folds: Annotated[Count, Field(ge=2, le=20)] = 4
-    """The cross-validation deals the trials at random into this many folds."""
+    """The cross-validation deals the trials at random into this many parts, and holds out each in turn."""
     cv_window_ms: Positive = 200.0
-    """The cross-validation compares predicted and real counts in windows of this length, in ms. At 10 ms,
-    counting noise hides the gain."""
+    """The cross-validation compares predicted and real counts in windows of this length, in ms. In windows as
+    short as 10 ms, counting noise hides what a further state gains."""
     cv_channel_hz: NonNegative = 50.0
-    """Channels are left out in groups of about this summed rate in Hz, and in at least four groups. 0 leaves
-    out single channels, as van Kempen et al. (2021) do."""
+    """The cross-validation leaves out channels in groups whose rates add up to about this many Hz, and makes
+    at least four groups. 0 leaves out single channels, as van Kempen et al. (2021) do."""
     min_gain: Share = 0.1
-    """A further state is selected only if it takes this share off the cross-validation error of one state."""
+    """A further state is selected only if it lowers `cv_error`, which is 1 for a single state, by at least
+    this much."""
 
     areas: str | None = None
-    """This unit column has two values. Each area is then fitted alone, and both together. By default all
-    units are one population."""
+    """This column of the unit table assigns the units to two areas. Each area is then fitted alone, and both
+    together. By default all units are one population."""
     max_lag_ms: Annotated[Positive, Field(le=10_000)] = 300.0
-    """Two areas' cross-correlation and triggered averages reach this lag, in ms."""
+    """The cross-correlation of two areas, and their mean rates around a switch, are computed up to this lag,
+    in ms."""
 
     event: str | None = None
     """This trial column holds a time, and the state at that time goes into the table `trials`. By default

@@ -48,8 +48,9 @@ class RateParams(SelfCoupledParams):
     max_lag: Positive | None = None
     """Autocorrelations run up to this lag, in time constants. By default it is a quarter of `duration`."""
     subtract_mean: Switch = False
-    """Subtract each unit's mean from its activity, which Stern et al. (2023) do not. Frozen slow units give
-    the others a steady input, which makes them look slow too, and this removes it."""
+    """Subtract each unit's mean from its activity before the autocorrelation is computed, which Stern et al.
+    (2023) do not. Units that stay in one state give the others a steady input, which makes those look slow
+    too, and this removes that effect."""
     input: Input | None = None
     """Drive every unit with a sum of sinusoids. `input = {}` takes their defaults. By default there is no
     input."""

@@ -25,8 +25,9 @@ class SelectivityParams(Settings):
     """These two values of the column are conditions a and b, and other trials are not used. By default they
     are the column's two values, sorted."""
     windows_ms: Annotated[list[tuple[Number, Number]], Field(min_length=1)] | None = None
-    """Each of these fixed windows is `[start, stop]`, in ms from `data.align` and on the edges of bins. By
-    default there is one, which is all of `data.window_ms`, or the usual length of a trial if they differ."""
+    """Spikes are counted in each of these fixed windows, written `[start, stop]` in ms from `data.align`.
+    Both ends must lie on the edges of bins. By default there is one window, which is all of `data.window_ms`,
+    or the usual length of a trial if trials differ in length."""
     sliding: Sliding | None = None
     """This adds sliding windows, which go into the table `curves`. By default there are none."""
     permutations: Annotated[Count, Field(ge=19, le=100_000)] = 999

@@ -44,10 +44,11 @@ class SelfCoupledParams(Settings):
     self_coupling: Distribution = ALL_ONES
     """The units' self-couplings s are a number or a distribution. By default they are all 1."""
     time_constant_ms: Positive | None = None
-    """One time constant lasts this long. With it, timescales, lags and dwell times gain twins in ms, and
-    frequencies in Hz. By default those are null."""
+    """One time constant lasts this many ms. With it, timescales, lags and dwell times are also given in ms,
+    and frequencies in Hz. By default those columns are null."""
     duration: Positive = 2000.0
-    """The recording of `rate`, or a sample path of `meanfield`, lasts this many time constants."""
+    """`rate` records the network for this many time constants. In `meanfield`, each sample path is this
+    long."""
     step: Positive | None = None
     """A step of the integration lasts this many time constants. By default it is 0.25, or 0.625 / (g − s) if
     that is less, where s is the lowest self-coupling or 0, whichever is lower. In `rate` that default is

@@ -34,9 +34,10 @@ class SpikingParams(Settings):
     """
 
     neurons: Annotated[Count, Field(ge=500, le=20_000)] = 2000
-    """The network has this many neurons, N, of which 80% are E."""
+    """The network has this many neurons, N, of which 80% are excitatory (E) and the rest inhibitory (I)."""
     networks: Annotated[Count, Field(le=1000)] = 1
-    """This many networks are drawn, each as a task. Their assemblies share one fit."""
+    """This many random networks are simulated, in parallel. The assemblies of all of them go into one fit of
+    activation time against self-coupling."""
     duration_ms: Annotated[Number, Field(ge=100, le=2e6)] = 40_000.0
     """Each network is recorded for this long."""
     burn_in_ms: Annotated[NonNegative, Field(le=2e6)] = 500.0
@@ -46,7 +47,8 @@ class SpikingParams(Settings):
     effect at the end of its step."""
 
     clustered: Switch = True
-    """Strengthen the weights within assemblies. `false` is the homogeneous network."""
+    """Strengthen the weights within assemblies. `false` gives a homogeneous network, in which assemblies make
+    no difference."""
     assembly_size: Annotated[Number, Field(ge=20)] | None = None
     """An assembly has this many E neurons on average. By default it has 60 + N / 100."""
     size_spread: Annotated[NonNegative, Field(le=0.45)] = 0.3
@@ -89,8 +91,8 @@ class SpikingParams(Settings):
     threshold_i_mv: Positive = 0.74
     """An I neuron fires at this voltage, and is reset to 0."""
     homogeneous_rates_hz: tuple[Positive, Positive] | None = None
-    """Set the thresholds instead, so that the mean field without assemblies has these E and I rates. By
-    default the two keys for thresholds apply."""
+    """Choose the two thresholds so that, by mean-field theory, the network without assemblies has these E and
+    I rates. By default `threshold_e_mv` and `threshold_i_mv` apply."""
     tau_membrane_ms: Positive = 20.0
     """A neuron's voltage decays with this time constant."""
     tau_synapse_ms: Positive = 5.0
@@ -99,12 +101,13 @@ class SpikingParams(Settings):
     """After a spike, a neuron stays at the reset for this long."""
 
     active_hz: Positive = 25.0
-    """An assembly turns on when its smoothed E rate passes this, and off below half of it."""
+    """An assembly turns on when the smoothed rate of its E neurons rises above this, and turns off when it
+    falls below half of this."""
     smoothing_ms: Annotated[Positive, Field(le=1000)] = 10.0
     """An assembly's E rate is smoothed by a Gaussian with this standard deviation."""
     save_spikes: Switch = False
-    """Keep every spike, in the tables `spikes` and `neurons`. A point may save up to 2,000,000 neurons ×
-    seconds."""
+    """Keep every spike, in the tables `spikes` and `neurons`. The product of `networks`, `neurons` and the
+    duration in seconds may then be at most 2,000,000."""
 
     @property
     def assemblies(self) -> int:
