@@ -46,17 +46,17 @@ class AbcParams(Settings):
     and they are the models that are fitted unless `models` is set. By default there is none.
     """
     models: Annotated[list[str], OneOrMore, Field(min_length=1)] = Field(["one_tau", "two_tau"])
-    """These models are fitted and compared. There are `one_tau`, `two_tau` and `three_tau`, and each with
-    `_oscillation`.
+    """These models are fitted and compared. The built-in ones are `one_tau`, `two_tau` and `three_tau`. Each
+    can also have an oscillation, as in `one_tau_oscillation`.
     """
     counts: Literal["poisson", "gamma", "gaussian", "none"] = "gamma"
     """Counts are drawn from a `"gamma"`, `"poisson"` or `"gaussian"` distribution. `"none"` is for a
-    continuous signal with white measurement noise, and is the default for one. With any of the others, an
+    continuous signal with white measurement noise, and is the default for one. If you name a distribution, an
     array is taken for counts whatever its values are.
     """
     dispersion: Positive | None = None
-    """This fixes the variance over the mean at a given rate. By default, or with `"fit"`, it is fitted. For
-    Poisson counts it is 1.
+    """This fixes the variance of a count over its mean, at a given rate. By default, or with `"fit"`, it is
+    fitted. For Poisson counts it is 1.
     """
     priors: dict[str, dict[str, Interval]] = Field({})
     """This gives a range to any parameter of a model, as in `priors.two_tau.tau1_ms = [0, 60]`. By default
@@ -64,28 +64,32 @@ class AbcParams(Settings):
     """
 
     subtract_trial_average: Switch = True
-    """With `true`, what is locked to the trial is removed first."""
+    """With `true`, the mean over trials is first subtracted from each bin, which removes the average response
+    to the task.
+    """
     window_ms: Positive | None = None
     """Each trial is cut into windows of this length, in ms, and the remainder is dropped. By default a trial
     is one window, but a signal with fewer than five trials gets windows of about 32 to 64 timescales.
     """
     summary: Literal["autocorrelation", "spectrum", "cross_correlation"] = "autocorrelation"
     """The curve that is fitted is the `"autocorrelation"`, the `"spectrum"`, or the `"cross_correlation"`
-    between all units as channels.
+    between the units, which are then taken as the channels of one recording.
     """
     first_lag_ms: NonNegative | None = None
-    """This is the first lag that is fitted, in ms. By default it is one bin, but for the autocorrelation of
-    spike times or whole counts it is chosen for each unit, unless a model oscillates or is your own.
+    """The fit starts at this lag, in ms. By default that is one bin. For the autocorrelation of spikes, the
+    default is chosen for each unit instead, unless a model oscillates or is your own.
     """
     max_lag_ms: Positive | None = None
-    """This is the last lag, in ms. By default it is half the window, and at most 300 bins, or up to 1,000 for
-    a slow signal.
+    """The fit ends at this lag, in ms. By default that is half the window, but at most 300 bins. For a slow
+    signal it may be up to 1,000 bins.
     """
     min_frequency_hz: NonNegative | None = None
-    """A spectrum is fitted from this frequency, in Hz. By default that is its first, one cycle a window."""
+    """A spectrum is fitted from this frequency, in Hz. By default that is the lowest, which is one cycle a
+    window.
+    """
     max_frequency_hz: Positive | None = None
-    """A spectrum is fitted up to this frequency, in Hz. By default that is its 300th, or its last if it has
-    fewer.
+    """A spectrum is fitted up to this frequency, in Hz. By default that is 300 cycles a window, or the
+    highest that the bins allow if that is less.
     """
     min_channel_gap: Count = 2
     """Only channels that are at least this many places apart in the array are cross-correlated."""
@@ -107,19 +111,20 @@ class AbcParams(Settings):
     """`min_autocorrelation` applies at every lag up to this one, in ms."""
 
     method: Literal["emulated", "simulated"] = "emulated"
-    """With `"emulated"`, a Gaussian stands in for the simulations, and real ones check it. With
+    """With `"emulated"`, a Gaussian formula stands in for most simulations, and real ones check it. With
     `"simulated"`, every draw is a real simulation.
     """
     distance: Literal["squared", "log", "whitened"] = "whitened"
-    """Curves are compared by the `"whitened"` distance, the `"squared"` one of Zeraati et al. (2023), or the
-    `"log"` one. Only `"whitened"` with `"emulated"` has the exact sampler. The rest have a threshold.
+    """This says how two curves are compared. `"whitened"` allows for the noise at each lag. `"squared"` is
+    the mean squared difference, as in Zeraati et al. (2023), and `"log"` is that of the logarithms. The exact
+    sampler needs `"whitened"`.
     """
     bands: Annotated[Count, Field(ge=3, le=200)] | None = None
-    """The curve is averaged into this many bands for whitening, the emulator's check, and goodness of fit. By
-    default there are 14, or 40 with an oscillation.
+    """Neighbouring points of the curve are averaged into this many bands, for the whitened distance, the
+    emulator's check and the test of the fit. By default there are 14, or 40 if a model oscillates.
     """
     particles: Annotated[Count, Field(ge=10, le=10_000)] = 200
-    """The posterior sample has this many particles."""
+    """The posterior is given as a sample of this many sets of parameters."""
     min_acceptance: Annotated[Number, Field(gt=0, le=1)] = 0.003
     """The threshold sampler stops at the first generation that accepts less than this share of its draws. A
     lower one gives a narrower posterior, more slowly. The exact sampler does not use it.
@@ -129,9 +134,9 @@ class AbcParams(Settings):
     and the threshold sampler has 18 × `particles` / `min_acceptance`.
     """
     max_fallback_draws: Count | None = None
-    """This is the same limit for real simulations after the emulator has failed. By default it is the
-    threshold sampler's. If neither key is set, it is 50 × `particles` for spike times, and for means below
-    0.05 a bin.
+    """If the emulator fails, the fit by real simulations stops after this many draws. By default that is the
+    threshold sampler's limit. But if `max_draws` is not set either, spike times and counts with a mean below
+    0.05 a bin get only 50 × `particles`.
     """
 
     @field_validator("dispersion", mode="before")
