@@ -24,11 +24,13 @@ class Signal(Settings):
     """Describe a task signal: a boxcar after an event, whose height is a value of that trial."""
 
     columns: Annotated[list[str], OneOrMore, Field(min_length=1)]
-    """The product of these trial columns is the boxcar's height."""
+    """The signal's value in a trial is the product of these trial columns."""
     event: str
     """This trial column holds the time from which `window_ms` counts."""
     window_ms: tuple[Number, Number] = (0, 500)
-    """The boxcar starts and stops at these times, in ms from the event."""
+    """The signal has its value from the first to the second of these times, in ms from the event, and is 0
+    otherwise.
+    """
 
 
 class Epoch(Settings):
@@ -48,27 +50,31 @@ class ArxParams(Settings):
     """Each of up to four memory traces is a component, and gives a column `tau_<name>_ms`. By default there
     are none."""
     signals: dict[str, Signal] = Field({})
-    """These task signals together are one component. By default there are none."""
+    """Each signal is an immediate response to the task. Together they are one component. By default there are
+    none.
+    """
     epochs: dict[str, Epoch] = Field({})
     """Only these parts of each trial are fitted, and `data.window_ms` must hold them. By default the whole
     window is fitted."""
     intrinsic_order: Annotated[Whole, Field(le=20)] = 5
-    """A bin is predicted from this many bins before it, which is F in Spitmaan et al. (2020). 0 leaves out
-    the intrinsic component."""
+    """A bin is predicted from this many bins before it. 0 leaves out the intrinsic component."""
     seasonal_order: Annotated[Whole, Field(le=20)] = 5
-    """A bin is predicted from the same bin of this many earlier trials, which is G in Spitmaan et al. (2020).
-    0 leaves out the seasonal component."""
+    """A bin is predicted from the same bin of this many earlier trials. 0 leaves out the seasonal component.
+    """
     trace_trials: Annotated[Count, Field(le=100)] = 5
-    """A trace remembers the events of this many trials, which is H in Spitmaan et al. (2020)."""
+    """A trace remembers the events of this many trials."""
     splits: Annotated[Count, Field(le=1000)] = 30
     """The cross-validation splits the data this many times into a training set and a test set."""
     test_share: Annotated[Number, Field(ge=0.01, le=0.5)] = 0.1
     """Each split holds out this share of the bins or trials for its test."""
     split_by: Literal["bins", "trials"] = "bins"
-    """`"bins"` holds out random bins, which leak into their neighbours in the training set. `"trials"` holds
-    out blocks of consecutive trials."""
+    """`"bins"` holds out random bins, as Spitmaan et al. (2020) do, though their neighbours in the training
+    set give some of them away. `"trials"` holds out blocks of consecutive trials.
+    """
     alpha: Annotated[Number, Field(ge=0.005, lt=1)] = 0.05
-    """This is the chance that noise passes for some component. It is divided among the components' tests."""
+    """This is the accepted chance that pure noise passes the test of at least one component. It is divided
+    among those tests.
+    """
     coefficient_alpha: Annotated[Number, Field(gt=0, le=1)] = 0.01
     """One coefficient is significant if its p-value is below this. It is strict because a single false
     coefficient at a long lag moves an autoregressive timescale far."""
