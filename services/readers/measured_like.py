@@ -113,7 +113,7 @@ def _keys_from(view: View, written: Measure, model: Any) -> dict[str, Any]:
     }
     if written.kind in (None, kind.name):
         keys |= {"params": _merged(again.params, written.params), "where": again.where}
-        keys["signal"] = fit.is_signal or None
+        keys["signal"] = fit.is_signal
     own = written.model_dump(exclude_unset=True, exclude={"like", "where", *keys.keys() & {"params"}})
     return {key: value for key, value in (keys | own).items() if value is not None}
 

@@ -11,7 +11,7 @@ from tausweep.sweeps.data.activity import are_counts
 from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.data.settings import Data
 from tausweep.sweeps.data.signals.cutting import cut_signal
-from tausweep.sweeps.data.signals.file import SamplesInMemory, SignalFile
+from tausweep.sweeps.data.signals.file import SamplesInMemory, SignalFile, cannot_be_counts
 from tausweep.sweeps.kinds.measuring import Activity, ActivityRequest
 from tausweep.sweeps.planning.measure.settings import Measure
 
@@ -19,11 +19,14 @@ RATE_TOLERANCE = 0.9
 """A model that fires at less than this share of `rate_hz` gets a warning."""
 
 
-def as_recording(counts: Array, measure: Measure) -> Recording:
-    """Return units × trials × bins as a recording, whose units are numbered from 0."""
+def as_recording(counts: Array, measure: Measure, may_guess: bool = False) -> Recording:
+    """Return units × trials × bins as a recording, whose units are numbered from 0.
+
+    If `measure.signal` is not set and it `may_guess`, values that cannot be counts are a continuous signal.
+    """
     assert measure.bin_ms is not None
     units = list(map(str, range(len(counts))))
-    if measure.signal:
+    if measure.signal or (measure.signal is None and may_guess and cannot_be_counts(counts)):
         file = SignalFile(SamplesInMemory(counts), measure.bin_ms, units, has_epochs=True)
         data = Data(counts=counts, pool=measure.pool, infer_spans=False)
         return cut_signal(file, data, None, None, "the model's activity", None)
@@ -31,7 +34,7 @@ def as_recording(counts: Array, measure: Measure) -> Recording:
 
 
 def conformed(
-    key: Key, activity: Activity, measure: Measure, request: ActivityRequest
+    key: Key, activity: Activity, measure: Measure, request: ActivityRequest, may_guess: bool = False
 ) -> tuple[Recording, list[Notice]]:
     """Return the activity as the recording that was asked for, with a warning wherever it falls short."""
     values = activity.values[: request.units]
@@ -64,7 +67,7 @@ def conformed(
         elif own_hz < RATE_TOLERANCE * measure.rate_hz:
             text = f"the model fires at {own_hz:.3g} Hz, below measure.rate_hz = {measure.rate_hz:g}"
             warnings.append(Notice("rate_not_reached", text))
-    return as_recording(counts, measure), warnings
+    return as_recording(counts, measure, may_guess), warnings
 
 
 def _in_trials(binned: Array, request: ActivityRequest) -> Array:

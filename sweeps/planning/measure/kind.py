@@ -119,7 +119,8 @@ class Measurement:
 
     def rows(self, key: Key, activity: Activity) -> Rows:
         """Measure the activity in this process, and return the tables of `rows.added_tables`."""
-        recording, warnings = conformed(key, activity, self.settings, self.request)
+        may_guess = self.kind.guesses_signal(self.params)
+        recording, warnings = conformed(key, activity, self.settings, self.request, may_guess)
         planner = Planner(self.kind, key, self.params)
         members = [
             Member(each, {}, run_in_process(planner.plan_of(each)).rows())

@@ -51,9 +51,10 @@ class Measure(Settings):
     """The units fire at this mean rate: spikes are dropped at random, and any other activity is taken for the
     rate of Poisson spikes. By default the activity stays as it is.
     """
-
-    signal: Switch = False
-    """With `true`, the activity is measured as a continuous signal, and not as counts."""
+    signal: Switch | None = None
+    """With `true` the activity is measured as a continuous signal, and with `false` as counts. By default it
+    is a signal if the data of `like` were one, or without `like`, if it has negative or fractional values.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:

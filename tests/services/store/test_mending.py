@@ -51,7 +51,8 @@ def assert_readable(out, at_least):
     assert len(stopped.results) >= at_least
     for name in stopped.tables:
         for rows in stopped.table(name), with_pandas(out, name):
-            keys = ["gain", "repeat", "session", "unit", "population", "lag_ms", "tau_ms", "evaluation"]
+            keys = ["gain", "repeat", "session", "unit", "population", "evaluation"]
+            keys += ["lag_ms", "tau_ms", "time_ms"]
             assert not rows.duplicated([key for key in keys if key in rows]).any()
 
 

@@ -43,10 +43,13 @@ def as_data(counts, **data):
     return tausweep.run(spec, workers=0).results
 
 
-def test_an_array_gives_as_activity_what_it_gives_as_data(rng):
+@pytest.mark.parametrize(
+    ("measure", "data"), [({}, {}), ({"signal": True}, {}), ({"signal": False}, {"signal": "counts"})]
+)
+def test_an_array_gives_as_activity_what_it_gives_as_data(rng, measure, data):
     activity = ar1((40, 80), 4, rng)
-    done = run(lambda: {"activity": activity, "own": 3})
-    row, (direct,) = done.results.iloc[0], as_data(activity, signal="counts").to_dict("records")
+    done = run(lambda: {"activity": activity, "own": 3}, measure)
+    row, (direct,) = done.results.iloc[0], as_data(activity, **data).to_dict("records")
     for name in "tau1_ms", "amplitude", "r2", "windows", "bins", "method":
         assert row[f"measured_{name}"] == direct[name]
     assert covers(row, "measured_tau1_ms", 20)
@@ -110,7 +113,7 @@ def test_several_units_are_averaged_and_those_without_an_estimate_are_named(rng)
 def test_warnings_and_exclusions_reach_the_row_and_leave_the_models_own_outputs(rng):
     few = row_of(ar1((12, 200), 4, rng))
     assert "few_samples" in few.warning_codes
-    assert "measured by decay: with fewer than 20 windows" in few.warnings
+    assert "measured by decay: with only 12 blocks to resample" in few.warnings
     silent = run(lambda: {"activity": np.zeros((40, 80)), "own": 1}).results.iloc[0]
     assert (silent.status, silent.reason_code, silent.own) == ("excluded", "few_spikes", 1)
     assert row_of(np.full((40, 80), np.inf)).reason_code == "not_finite"
