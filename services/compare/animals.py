@@ -63,7 +63,14 @@ def _signed(row: Block, effect: str, end: str = "") -> float:
 
 
 def _against(row: Block, effect: str, own: Mapping[str, Block]) -> Notice | None:
-    """Warn if a finding goes the other way in some animal."""
+    """Warn if a finding goes the other way in some animal, or if the animals' own findings are opposed."""
+    rising, falling = (
+        [name for name, each in own.items() if side * _signed(each, effect, end) > 0]
+        for side, end in ((1, "_lo"), (-1, "_hi"))
+    )
+    if rising and falling and not row["p_value"] < 0.05:
+        text = f"the effect in {' and '.join(rising)} goes the other way in {' and '.join(falling)}"
+        return Notice("animals_disagree", f"{text}, so the two may cancel")
     against = [name for name, each in own.items() if _signed(each, effect) * _signed(row, effect) < 0]
     if not against or not row["p_value"] < 0.05:
         return None

@@ -48,15 +48,18 @@ def _reasons(lost: pd.DataFrame) -> str:
     return f" ({', '.join(f'{count} {reason}' for reason, count in counts.items())})"
 
 
-def rates_differ(groups: Sequence[pd.DataFrame], value: str, rate: str | None) -> Notice | None:
+def rates_differ(
+    names: Sequence[str], groups: Sequence[pd.DataFrame], value: str, rate: str | None
+) -> Notice | None:
     """Return a warning if `value` is a timescale, and the groups' `rate` differs enough to move it."""
     if rate is None or rate not in groups[0] or "tau" not in value:
         return None
-    low, *_, high = sorted(rows[rate].dropna().median() if rows[rate].notna().any() else 0 for rows in groups)
+    medians = [rows[rate].dropna().median() if rows[rate].notna().any() else 0 for rows in groups]
+    (low, sparse), *_, (high, dense) = sorted(zip(medians, names, strict=True))
     if not 0 < low * RATE_RATIO <= high:
         return None
     return Notice(
         "rates_differ",
-        f"one group fires {high / low:.2g} times as fast as another, which alone can move a timescale: run "
-        f"the faster one again with data.thin = {low / high:.2g}, and see whether the difference stays",
+        f"{dense} fires {high / low:.2g} times as fast as {sparse}, which alone can move a timescale: "
+        f"run {dense} again with data.thin = {low / high:.2g}",
     )

@@ -17,7 +17,10 @@ CODES = {
         "There are fewer than five animals, so their sessions are the replicates, and the row speaks of "
         "these animals alone."
     ),
-    "animals_disagree": "The effect is significant, but goes the other way in one of the animals.",
+    "animals_disagree": (
+        "The effect is significant but goes the other way in one of the animals, or two animals have "
+        "significant effects in opposite directions."
+    ),
     "animals_mixed": (
         "The effect within the animals is not that in all their rows together, as happens if the animals "
         "differ and gave unequal shares of the groups."

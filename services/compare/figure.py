@@ -95,12 +95,13 @@ def forest(answers: pd.DataFrame) -> Figure:
         for header, name in zip(headers, lines, strict=True)
     ]
     left = sum(widths) + _GAP
-    columns = int(np.clip((drawing.PAGE_INCHES - left) // (_NARROWEST + _GAP), 1, len(parts)))
+    room = drawing.PAGE_INCHES - left - _GAP
+    columns = int(np.clip(room // (_NARROWEST + _GAP), 1, len(parts)))
     columns = math.ceil(len(parts) / (bands := math.ceil(len(parts) / columns)))
-    width = float(np.clip((drawing.PAGE_INCHES - left) / columns - _GAP, _NARROWEST, 2.8))
+    width = float(np.clip(room / columns - _GAP, _NARROWEST, 2.8))
     animals = list(animal_columns(answers, effect_column(answers)))
     height = (0.15 + 0.055 * len(animals)) * len(names) + 0.1
-    size = left + columns * (width + _GAP), bands * (_ABOVE + height + _BELOW) + _LEGEND
+    size = left + columns * (width + _GAP) + _GAP, bands * (_ABOVE + height + _BELOW) + _LEGEND
     figure = Figure(size)
     figure.set_layout_engine("none")
     for at, (labels, rows) in enumerate(parts):
@@ -126,7 +127,7 @@ def forest(answers: pd.DataFrame) -> Figure:
 
 
 def _panel(axes: Axes, rows: pd.DataFrame, lines: int) -> None:
-    """Draw some rows' effects on their lines. An open or very wide interval runs off the panel."""
+    """Draw some rows' effects on their lines. An arrowhead marks an interval that runs off the panel."""
     effect, places = effect_column(rows), rows["_line"].to_numpy(float)
     animals = list(animal_columns(rows, effect).values())
     warp, back = (np.log, np.exp) if effect == "ratio" else (np.asarray, np.asarray)
@@ -135,9 +136,11 @@ def _panel(axes: Axes, rows: pd.DataFrame, lines: int) -> None:
             warp(rows[names].to_numpy(float))
             for names in ([effect, *animals], [f"{effect}_lo", f"{effect}_hi"])
         )
+        own_ends = warp(rows[[f"{name}_{end}" for name in animals for end in ("lo", "hi")]].to_numpy(float))
     points, ends = np.r_[0, points[np.isfinite(points)]], ends[np.isfinite(ends)]
     reach = 2 * max(np.ptp(points), np.median(abs(ends)) if len(ends) else 0) or 1
-    shown = np.r_[points, ends.clip(points.min() - reach, points.max() + reach)]
+    own_ends = own_ends[np.isfinite(own_ends)].clip(points.min() - reach / 2, points.max() + reach / 2)
+    shown = np.r_[points, own_ends, ends.clip(points.min() - reach, points.max() + reach)]
     margin = 0.06 * (np.ptp(shown) or 1)
     low, high = back([shown.min() - margin, shown.max() + margin])
     step = 0.75 / (len(animals) + 1)
@@ -146,6 +149,10 @@ def _panel(axes: Axes, rows: pd.DataFrame, lines: int) -> None:
         y = places + step * (at - len(animals) / 2)
         lo, hi = (rows[f"{name}_{end}"].to_numpy(float).clip(low, high) for end in ("lo", "hi"))
         axes.hlines(y, lo, hi, color=style["color"], linewidth=0.5 if at else 1.1, alpha=0.6 if at else 1)
+        for end, marker, edge in ("lo", "<", lo), ("hi", ">", hi):
+            if (cut := abs(rows[f"{name}_{end}"].to_numpy(float) - edge) > 0).any():
+                size = 2 if at else 3
+                axes.plot(edge[cut], y[cut], marker, color=style["color"], markersize=size, clip_on=False)
         hollow = (rows["p_value"] >= 0.05).to_numpy() & (at == 0)
         for chosen, face in (~hollow, style["color"]), (hollow, "white"):
             look: dict[str, Any] = {"linestyle": "", "markersize": 2 if at else 4, "markerfacecolor": face}
@@ -158,7 +165,7 @@ def _panel(axes: Axes, rows: pd.DataFrame, lines: int) -> None:
     axes.axvline(float(back(0)), color=drawing.GREY, linewidth=0.7, zorder=0)
     if effect == "ratio":
         axes.set_xscale("log")
-        drawing.log_ticks(axes.xaxis, low, high)
+        _ratio_ticks(axes, low, high)
     else:
         axes.locator_params(axis="x", nbins=4)
     axes.set(xlim=(low, high), ylim=(lines - 0.5, -0.5), yticks=[])
@@ -168,6 +175,17 @@ def _panel(axes: Axes, rows: pd.DataFrame, lines: int) -> None:
     value = value.partition(" (")[0] if effect in ("ratio", "r") else value  # These have no unit.
     words = f"{effect} {'in' if effect == 'difference' else 'of'} {value}"
     axes.set_xlabel(words + " per step" * ("order" in contrast_columns(rows)), fontsize=LABEL_POINTS)
+
+
+def _ratio_ticks(axes: Axes, low: float, high: float) -> None:
+    """Mark a few round ratios, of which 1 is always one."""
+    drawing.log_ticks(axes.xaxis, low, high)
+    if high / low < 5:
+        steps = np.outer(10.0 ** np.arange(-12, 1), [1, 2, 5]).ravel()
+        most = 7 if axes.bbox.width / axes.figure.dpi > 2 else 5
+        step = steps[min(int(np.searchsorted(steps, (high - low) / most)), len(steps) - 1)]
+        ticks = 1 + step * np.arange(-most, most + 1)
+        axes.set_xticks(ticks[(low <= ticks) & (ticks <= high)])
 
 
 def _legend(figure: Figure, animals: Sequence[str]) -> None:

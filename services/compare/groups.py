@@ -51,7 +51,7 @@ def between_groups(
         row: Block = {"by": by, "a": value_name(two[0]), "b": value_name(two[1])}
         test = partial(_test, value=value, paired=in_pairs, pools=pools, nesting=nesting)
         row |= with_own_effects(tested, test, by)
-        warn(row, _ungrouped(column), rates_differ(whole, value, rate))
+        warn(row, _ungrouped(column), rates_differ([_called(by, each) for each in two], whole, value, rate))
         found.append(with_losses(row, list(zip((row["a"], row["b"]), whole, tested, strict=True))))
     p_values = np.array([row["p_value"] for row in found if "p_value" in row])
     for row in found:
@@ -81,7 +81,7 @@ def in_order(
     if (medians := row.get("medians")) is not None:
         row["medians"] = ", ".join(rounded(float(each)) for each in medians)
         warn(row, _out_of_order(row, names, medians))
-    warn(row, _ungrouped(rows[by]), rates_differ(whole, value, rate))
+    warn(row, _ungrouped(rows[by]), rates_differ([_called(by, each) for each in order], whole, value, rate))
     yield with_losses(row, list(zip(names, whole, tested, strict=True)))
 
 
@@ -97,7 +97,7 @@ def median_split(
         [known[~above], known[above]],
     )
     row |= with_own_effects(halves, partial(_test, value=value, paired=False, pools=pools, nesting=nesting))
-    warn(row, rates_differ(halves, value, rate))
+    warn(row, rates_differ([f"{split} {row[half]}" for half in "ab"], halves, value, rate))
     yield with_losses(row, [("it", rows, known)])
 
 
@@ -130,6 +130,12 @@ def _partners(groups: Sequence[pd.DataFrame], keys: Sequence[str]) -> list[pd.Da
     for other in others:
         places = places.merge(other)
     return [each.loc[places[f"_{at}"]] for at, each in enumerate(groups)]
+
+
+def _called(by: str, group: Any) -> str:
+    """Return a group's name for a warning, with its column unless it is a word."""
+    name = value_name(group)
+    return name if name[:1].isalpha() and isinstance(group, str) else f"{by} {name}"
 
 
 def _ungrouped(column: "pd.Series[Any]") -> Notice | None:

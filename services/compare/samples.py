@@ -11,6 +11,7 @@ from tausweep.kernels.arrays import Array
 from tausweep.kernels.stats.nested import cluster_counts
 from tausweep.services.compare.frame import ID_COLUMNS, Frame, Names, as_list
 from tausweep.services.compare.terms import ColumnFinder
+from tausweep.sweeps.core.errors import counted
 from tausweep.sweeps.core.notices import Notice, with_warnings
 from tausweep.sweeps.core.tables import Block
 from tausweep.sweeps.figures.profiles import profiled_rows
@@ -137,4 +138,4 @@ class Nesting:
 
 
 def _few_clusters(level: str, count: int) -> Notice:
-    return Notice("few_clusters", f"{level} has only {count} in a group, so this says little about others")
+    return Notice("few_clusters", f"a group has only {counted(count, level)}, which says little about others")

@@ -1,6 +1,7 @@
 """Make one frame of the runs and tables that `compare` is given: side by side, or one below the other."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 from tausweep.services.compare.frame import ID_COLUMNS, Frame, frame_of, join_runs, without_constant_strata
 from tausweep.services.compare.terms import names_in
@@ -16,10 +18,11 @@ from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.names import as_name, find_name
 from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.core.profiles import SHUFFLE_P
-from tausweep.sweeps.figures.view import is_number, varying_columns
+from tausweep.sweeps.figures.view import area_columns, is_number, varying_columns
 
 Source = RunLike | pd.DataFrame
 TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
+_KEY_STARTS = ("data.", "grid.", "params.")
 _SETTINGS = ("align", "window_ms", "bin_ms", "thin")
 """Stacked runs should agree in these keys of `[data]`, and in all of `[params]`."""
 
@@ -63,19 +66,55 @@ def _opened(source: Source, table: str) -> tuple[str, Any, Frame]:
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in TABLE_SUFFIXES:
         path = Path(source).expanduser()
         if "://" not in str(source) and not path.is_dir():
-            from tausweep.services.readers.tables import read_table  # It is slow to import.
-
             if not path.is_file():
                 raise InputError(
                     f"{source} is not a file. Give the folder of a run, or a table of estimates."
                 )
-            name, source = path.stem, pd.DataFrame(read_table(path, str(source), [], ID_COLUMNS).columns)
+            name, source = path.stem, _table_in(path)
     if not isinstance(source, pd.DataFrame):
         run = as_run(source)
         return run.name, run.spec, frame_of(run, table)
     if table != "results":
         raise InputError(f"table: only a run has a table '{table}'. Leave the option out.")
     return name, {"kind": None}, frame_of_table(source)
+
+
+def _table_in(path: Path) -> pd.DataFrame:
+    """Return the table in a file. Of a workbook that `export` wrote, it is the sheet of the estimates."""
+    from tausweep.services.readers.spreadsheet import sheet_names  # They are slow to import.
+    from tausweep.services.readers.tables import read_table
+
+    sheets = sheet_names(path, str(path)) if path.suffix.lower() == ".xlsx" else []
+    if len(sheets) > 1 and "results" not in sheets:
+        raise InputError(f'{path} has the sheets {", ".join(sheets)}. Call the one to read "results".')
+    sheet = "results" if len(sheets) > 1 else None
+    rows = pd.DataFrame(read_table(path, str(path), [], ID_COLUMNS, sheet).columns)
+    # The reader spells "data.thin" as "data_thin", but only the first is the name of a setting.
+    keys = [name for name in map(str, _header(path, sheet)) if name.startswith(_KEY_STARTS)]
+    return rows.rename(columns={found: name for name in keys if (found := find_name(name, rows.columns))})
+
+
+def _header(path: Path, sheet: str | None) -> list[str]:
+    """Return the names in a table's first line, as they are written."""
+    if (suffix := path.suffix.lower()) == ".parquet":
+        return list(pq.read_schema(path).names)
+    if suffix == ".xlsx":
+        return list(pd.read_excel(path, sheet or 0, nrows=0).columns)
+    with path.open(encoding="utf-8-sig", errors="replace") as stream:
+        return [name.strip(' "') for name in re.split(r"[,;\t\n]", stream.readline())]
+
+
+def _swept_columns(rows: pd.DataFrame) -> list[str]:
+    """Return the settings of a grid, in a table that came from a run on data.
+
+    A run puts them before `repeat`. Each unit then has several of their values, and others share those.
+    """
+    if not {"repeat", "unit", "status"} <= set(rows.columns):
+        return []
+    units = rows.groupby(list(rows.columns.intersection(["session", "unit"])), dropna=False, observed=True)
+    before = [name for name in rows.columns[: list(rows).index("repeat")] if name not in ID_COLUMNS]
+    most = units.size().max()
+    return [name for name in before if units[name].nunique().max() > 1 and rows[name].nunique() <= most]
 
 
 def frame_of_table(given: pd.DataFrame) -> Frame:
@@ -103,10 +142,9 @@ def frame_of_table(given: pd.DataFrame) -> Frame:
     numbers = [name for name in rows.columns if is_number(rows[name]) and not name.endswith(("_lo", "_hi"))]
     with_interval = [name for name in numbers if f"{name}_lo" in rows]
     estimates = [name for name in with_interval or numbers if name.startswith("tau")] or with_interval
+    swept = _swept_columns(rows)
     strata = [
-        name
-        for name in rows.columns
-        if name in ("method", "model") or name.startswith(("data.", "grid.", "params."))
+        name for name in rows.columns if name in ("method", "model", *swept) or name.startswith(_KEY_STARTS)
     ]
     areas = [name for name in rows.columns if name.lower() in ("area", "region", "group", "condition")]
     # Unlike a run's, the names of a table's sessions are the user's own, and mean the same in every table.
@@ -155,7 +193,10 @@ def _as_one_study(frames: Sequence[Frame], names: Sequence[str], specs: Sequence
     if any(a & b for a, b in combinations([_keys(each, ["session", "unit"]) for each in frames], 2)):
         text = "the runs read different files, so their units are taken as different ones despite their names"
         notices.append(Notice("runs_stacked", text))
-    return replace(frame, conditions=frames[0].conditions, warnings=[*frame.warnings, *notices])
+    groups = frames[0].conditions
+    if areas := area_columns(frame.rows, frame.rows.columns):  # A run alone may have had just one area.
+        groups = [areas[0], *(name for name in groups if name in frame.strata and name != areas[0])]
+    return replace(frame, conditions=groups, warnings=[*frame.warnings, *notices])
 
 
 def stack_runs(frames: Sequence[Frame], names: Sequence[str]) -> Frame:

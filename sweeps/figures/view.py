@@ -62,6 +62,20 @@ def varying_columns(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
     return [name for name in names if name in rows and rows[name].nunique(dropna=False) > 1]
 
 
+def _with_few_names(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    return [
+        name
+        for name in names
+        if pd.api.types.infer_dtype(rows[name]) == "string" and 1 < rows[name].nunique() <= MAX_AREAS
+    ]
+
+
+def area_columns(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    """Return those of `names` that are called like an area, and in which `rows` have a few names."""
+    words = ("area", "region", "locat")
+    return _with_few_names(rows, [name for name in names if any(word in name.lower() for word in words)])
+
+
 def following_columns(rows: pd.DataFrame, leader: str, names: Iterable[str]) -> list[str]:
     """Return those of `names`, besides `leader`, that have just one value at each value of `leader`."""
     count = rows[leader].nunique(dropna=False)
@@ -275,13 +289,8 @@ class View:
         """
         if crowded := [name for name in self._by if self.results[name].nunique() > MAX_GROUPS]:
             raise InputError(f"by: {crowded[0]} has over {MAX_GROUPS} values. Name a column of groups.")
-        named = [
-            name
-            for name in self.unit_columns
-            if pd.api.types.infer_dtype(self.results[name]) == "string"
-            and 1 < self.results[name].nunique() <= MAX_AREAS
-        ]
-        area = [name for name in named if any(word in name.lower() for word in ("area", "region", "locat"))]
+        named = _with_few_names(self.results, self.unit_columns)
+        area = area_columns(self.results, named)
         return self._by or [*(area or named)[:1], *varying_columns(self.results, self.conditions)]
 
     @cached_property

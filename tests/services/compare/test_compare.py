@@ -65,7 +65,7 @@ def test_animals_come_from_a_joined_file_and_few_are_warned_of(rng, tmp_path):
     assert "these 2 animals alone" in row["warnings"]
     row = only(tausweep.compare(run, join=tmp_path / "animals.csv", nest=["animal", "session"]))
     assert (row["replicates"], row["n_replicates"]) == ("animal", 2)
-    assert "animal has only 2" in row["warnings"]
+    assert "a group has only 2 animals" in row["warnings"]
 
 
 def test_all_tests_of_a_call_are_corrected_together(rng):
@@ -222,7 +222,7 @@ def test_the_command_compares_stored_runs_and_saves_its_answer(tmp_path, capsys)
 
     out = tmp_path / "answer.csv"
     assert main(["compare", stored("fast", 30), stored("slow", 90), "--out", str(out)]) == 0
-    assert "session has only 1" in capsys.readouterr().out
+    assert "a group has only 1 session," in capsys.readouterr().out
     row = only(pd.read_csv(out))
     assert (row["a"], row["b"], row["effect_size"]) == ("fast", "slow", pytest.approx(1, abs=0.01))
     assert row["ratio"] == pytest.approx(3, rel=0.2)

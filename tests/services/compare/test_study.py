@@ -210,3 +210,65 @@ def test_a_grid_gives_a_row_and_a_line_of_the_figure_for_every_setting(rng, tmp_
 def test_bad_input_names_the_field_and_the_fix(rng, options, words):
     with pytest.raises(tausweep.InputError, match=words):
         tausweep.compare(study(rng), **options)
+
+
+def test_the_warning_of_unequal_rates_names_the_group_to_thin(rng):
+    rows = study(rng)
+    rows["rate_hz"] = rows["area"].map({"V1": 6, "V4": 20, "PFC": 5})
+    text = only(tausweep.compare(rows, order=AREAS))["warnings"]
+    assert "V4 fires 4 times as fast as PFC" in text
+    assert "run V4 again with data.thin = 0.25" in text
+
+
+def test_a_table_that_came_from_a_grid_keeps_its_settings_apart(rng, tmp_path):
+    parts = {lag: study(rng, step=step).assign(repeat=0, status="ok") for lag, step in [(100, 2), (200, 0.5)]}
+    rows = pd.concat(parts, names=["max_lag_ms", None]).reset_index(0).reset_index(drop=True)
+    rows = rows[["max_lag_ms", "repeat", *rows.columns.drop(["max_lag_ms", "repeat"])]]
+    with pd.ExcelWriter(path := tmp_path / "table.xlsx") as book:
+        rows.reset_index().to_excel(book, sheet_name="results", index=False)
+        rows.head(1).to_excel(book, sheet_name="columns")
+    for table in rows, path:
+        found = tausweep.compare(table, order=AREAS)
+        assert found["max_lag_ms"].tolist() == [100, 200]
+        np.testing.assert_allclose(found["ratio"], [2, 0.5], rtol=0.1)
+    with pd.ExcelWriter(path) as book:
+        for name in "ab":
+            rows.head(1).to_excel(book, sheet_name=name)
+    with pytest.raises(tausweep.InputError, match='Call the one to read "results"'):
+        tausweep.compare(path)
+
+
+def test_the_figure_shows_each_animals_interval_or_marks_where_it_is_cut(rng):
+    found = tausweep.compare(study(rng, step=1.1), order=AREAS)
+    found["ratio_in_M_lo"], found["ratio_in_M_hi"], found["ratio_in_N_hi"] = 0.95, 1.15, np.inf
+    (axes,) = forest(found).axes
+    assert axes.get_xlim()[0] < 0.95
+    assert 1 in axes.get_xticks()
+    arrows = [
+        (line.get_marker(), *line.get_xdata()) for line in axes.lines if line.get_marker() in ("<", ">")
+    ]
+    assert arrows == [(">", axes.get_xlim()[1])]
+
+
+def test_opposite_effects_in_two_animals_do_not_pass_silently_for_none(rng):
+    row = only(tausweep.compare(study(rng, 12, step=[2, 0.5]), order=AREAS))
+    assert row["p_value"] > 0.05
+    assert "the effect in M goes the other way in N" in row["warnings"]
+
+
+def test_runs_of_one_area_each_are_compared_by_area(rng):
+    rows = study(rng)
+    runs = [run_of(own, estimate="tau1_ms") for _, own in rows.groupby("area")]
+    for run in runs:
+        run.manifest["inputs"] = {"spikes.csv": "1"}
+    assert only(tausweep.compare(*runs, order=AREAS)) == pytest.approx(
+        only(tausweep.compare(rows, order=AREAS)), nan_ok=True
+    )
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".parquet"])
+def test_a_dotted_key_in_a_file_is_a_setting(rng, tmp_path, suffix):
+    rows = pd.concat(study(rng).assign(**{"data.thin": thin, "data_set": 7}) for thin in (1, 0.5))
+    write = {".csv": rows.to_csv, ".xlsx": rows.to_excel, ".parquet": rows.to_parquet}[suffix]
+    write(path := tmp_path / f"table{suffix}", index=False)
+    assert tausweep.compare(path, order=AREAS)["data.thin"].tolist() == [1, 0.5]
