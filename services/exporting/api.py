@@ -115,7 +115,9 @@ def _write_table(
         names += [name for name in _OF_A_SEARCH if table is None and counts.get(name) and name not in names]
     _check_filter(view, names[0])
     tables = {
-        name: _without_empty(rows) if drop_empty else rows for name in names for rows in [view.arrow(name)]
+        name: _without_empty(rows) if drop_empty else rows
+        for name in names
+        for rows in [_units_first(view, view.arrow(name))]
     }
     sheets = {name: rows.to_pandas(types_mapper=_NULLABLE.get) for name, rows in tables.items()}
     dictionary = RunDictionary(view)
@@ -138,6 +140,16 @@ def _check_filter(view: View, table: str) -> None:
     known = {*view.columns(table), *(view.results.columns if view.where else ())}
     if stray := [rule.column for rule in view.where if rule.column not in known]:
         raise InputError(f"where: {table} has no column '{stray[0]}'. Choose its table with --table.")
+
+
+def _units_first(view: View, rows: pa.Table) -> pa.Table:
+    """Put the columns that describe a unit, such as its area, beside its name."""
+    if "unit" not in rows.column_names:
+        return rows
+    own = [name for name in view.unit_columns if name in rows.column_names and name != "unit"]
+    others = [name for name in rows.column_names if name not in own]
+    place = others.index("unit") + 1
+    return rows.select([*others[:place], *own, *others[place:]])
 
 
 def _without_empty(rows: pa.Table) -> pa.Table:

@@ -71,7 +71,9 @@ def test_a_table_is_read_back_as_it_was_with_every_column_described(run, tmp_pat
     numbers = run.results.select_dtypes("number").columns
     np.testing.assert_allclose(table[numbers].astype(float), run.results[numbers].astype(float), rtol=1e-14)
     assert set(table["area"]) == {"V1", "'=1+1" if suffix == ".csv" else "=1+1"}
-    assert list(columns["column"]) == list(table.columns) == list(run.results.columns)
+    assert list(columns["column"]) == list(table.columns)
+    assert sorted(table.columns) == sorted(run.results.columns)
+    assert "unit area depth" in " ".join(table.columns)
     assert columns[["type", "unit", "meaning"]].notna().all(axis=None)
     lines = columns.set_index("column")
     assert lines.loc["tau1_ms_hi", "unit"] == "ms"
