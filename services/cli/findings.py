@@ -170,16 +170,17 @@ def distributions(
 
 
 @app.command
-def methods(run: str, /, *, out: Path | None = None) -> None:
+def methods(run: str, /, *, tests: Texts = None, out: Path | None = None) -> None:
     """Print a methods paragraph for a run, with its references.
 
     Args:
         run: Read the run in this folder, or at this URI.
+        tests: Also describe the tests in this file, which `compare --out` wrote. It may be repeated.
         out: Write the text to this file instead.
     """
     from tausweep.services.user_files import write_file
 
-    text = tausweep.methods(run) + "\n"
+    text = tausweep.methods(run, tests or ()) + "\n"
     if out:
         print_line(f"Methods in {write_file(out.expanduser(), text.encode())}")
     else:

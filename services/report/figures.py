@@ -15,7 +15,8 @@ from matplotlib.figure import Figure
 
 from tausweep.services.report.fonts import find_fonts
 from tausweep.services.report.group_figures import distributions, estimates, settings
-from tausweep.services.report.unit_figures import Scatter, correlations, exclusions, response
+from tausweep.services.report.response_figure import response
+from tausweep.services.report.unit_figures import Scatter, correlations, exclusions
 from tausweep.services.sensitivity.figure import sensitivity
 from tausweep.sweeps.core.errors import InputError, suggest
 from tausweep.sweeps.figures.declarations import Draw
@@ -48,7 +49,7 @@ class DrawnFigure:
 
 def figure_functions(kind: str) -> dict[str, Draw]:
     """Return the functions that draw the figures of a kind's runs, by name, in the report's order."""
-    of_units: list[Draw] = [estimates, distributions, settings, correlations, exclusions, response]
+    of_units: list[Draw] = [settings, estimates, distributions, correlations, exclusions, response]
     return {each.__name__: each for each in of_units} | figures_of(kind) | {"sensitivity": sensitivity}
 
 

@@ -157,8 +157,15 @@ def _of_units(view: View, names: list[str]) -> Iterator[str]:
         yield "There are few animals, so the intervals hold for these animals alone."
     if "few_clusters" in cautions:
         yield "Some group has fewer than five sessions, so its interval says little about other sessions."
-    if cautions - {"few_animals", "few_clusters"}:
-        yield "Some pooled values are poorly determined: `tausweep distributions` gives their warnings."
+    doubted = dict.fromkeys(
+        _labels(group.labels, False)
+        for group in said
+        if group.centre and group.centre.cautions - {"few_animals", "few_clusters"}
+    )
+    if doubted:
+        whose = f" for {listed(doubted)}" * all(doubted)
+        when = " in some cases" * (len(said) > len(found.labels))
+        yield f"The pooled value is poorly determined{whose}{when}, and `tausweep distributions` says why."
 
 
 def _untested(view: View) -> Iterator[str]:
@@ -253,7 +260,9 @@ def _losses(view: View) -> Iterator[str]:
         codes = Counter(
             code for cell in warned[WARNING_CODES] for code in dict.fromkeys(cell.split(SEPARATOR))
         )
-        which = f"the other {len(ok):,}" if len(ok) < len(rows) else total
+        which = (
+            f"the {len(ok):,} that {'is' if len(ok) == 1 else 'are'} left" if len(ok) < len(rows) else total
+        )
         verb = "has" if len(warned) == 1 else "have"
         yield f"Of {which}, {len(warned):,} {verb} a warning{_commonest(codes)}."
         if codes[BAD_FIT]:

@@ -12,11 +12,13 @@ from matplotlib.patches import Rectangle
 from tausweep.services.report.groups import MIN_ROWS, Centre, Group, Groups, Panel, groups_of
 from tausweep.sweeps.figures import drawing
 from tausweep.sweeps.figures.drawing import INK, NothingToDraw
-from tausweep.sweeps.figures.facets import MAX_PANELS, evenly_spaced, fits_badly, omission_note
+from tausweep.sweeps.figures.facets import evenly_spaced, fits_badly, omission_note
 from tausweep.sweeps.figures.names import case_name, literal_text, value_name
 from tausweep.sweeps.figures.view import MAX_GROUPS, View, split_by
 
 MAX_SETTINGS = 36
+MAX_GROUP_PANELS = 24
+"""A figure of groups has a panel for each setting, up to this many."""
 MAX_STEPS = 2000
 
 
@@ -45,7 +47,7 @@ def _title(panel: Panel) -> str:
 
 
 def _shown(every: list[Panel]) -> list[Panel]:
-    return [every[place] for place in evenly_spaced(len(every), MAX_PANELS)]
+    return [every[place] for place in evenly_spaced(len(every), MAX_GROUP_PANELS)]
 
 
 def estimates(view: View) -> Figure:
@@ -64,7 +66,7 @@ def estimates(view: View) -> Figure:
     places = found.labels if found.by else list({str(labels): labels for labels in places}.values())
     if len(places) > MAX_GROUPS:
         raise NothingToDraw
-    shown = [every[place] for place in evenly_spaced(len(every), MAX_PANELS)]
+    shown = [every[place] for place in evenly_spaced(len(every), MAX_GROUP_PANELS)]
     columns = 1 if len(places) > 6 else 3 if len(places) < 4 and len(shown) > 4 else 2
     figure, made = drawing.panels(
         len(shown), columns, max(1, len(places) / 4) if len(shown) == 1 else 3 / columns

@@ -5,9 +5,9 @@ software are the same for every kind, and are made here.
 """
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -21,7 +21,10 @@ from tausweep.sweeps.figures.view import View
 from tausweep.sweeps.kinds.catalogue import installed_kind
 from tausweep.sweeps.kinds.wording.declarations import Choices, Prose
 from tausweep.sweeps.kinds.wording.phrases import listed, value_words
-from tausweep.sweeps.kinds.wording.references import AKIBA, REFERENCES
+from tausweep.sweeps.kinds.wording.references import AKIBA, BELL, REFERENCES
+
+if TYPE_CHECKING:
+    from tausweep.services.report.statistics_words import Answer
 
 logger = logging.getLogger(__name__)
 
@@ -39,16 +42,19 @@ class Methods:
         return [self.text, *(["References", *self.references] if self.references else [])]
 
 
-def methods(run: RunLike) -> str:
+def methods(run: RunLike, tests: "Answer | Sequence[Answer]" = ()) -> str:
     """Return a methods paragraph for a run, with its references, as plain text.
 
     It is made from the spec with its defaults filled in, and is the one that ends the report. It is a draft
-    to read and to edit: it knows nothing of the animals, the recordings, or any test that you ran afterwards.
+    to read and to edit: it knows nothing of the animals, the recordings or the spike sorting.
 
     Parameters
     ----------
     run : Run, str or path
         A run, or its folder or URI.
+    tests : pandas.DataFrame, str, path or list of them, optional
+        Answers of `compare`, or the files in which they were saved. The paragraph then also describes these
+        tests.
 
     Returns
     -------
@@ -63,7 +69,12 @@ def methods(run: RunLike) -> str:
     >>> "a self-excitation p_s of 0.8 or 0.88" in text, "Zeraati et al., 2023" in text
     (True, True)
     """
-    return "\n\n".join(methods_of(as_run(run).view()).paragraphs)
+    view, on_tests = as_run(run).view(), []
+    if answers := [tests] if isinstance(tests, str) or not isinstance(tests, Sequence) else tests:
+        from tausweep.services.report.statistics_words import describe_tests  # It is slow to import.
+
+        on_tests = describe_tests(answers)
+    return "\n\n".join(methods_of(view, on_tests).paragraphs)
 
 
 def prose_of(view: View, kind: str | None = None) -> Prose | None:
@@ -71,19 +82,21 @@ def prose_of(view: View, kind: str | None = None) -> Prose | None:
     return found.prose if (found := installed_kind(kind or view.spec["kind"])) else None
 
 
-def methods_of(view: View) -> Methods:
-    """Return the methods of a whole run, whatever rows the view has chosen."""
+def methods_of(view: View, on_tests: Sequence[str] = ()) -> Methods:
+    """Return the methods of a whole run, whatever rows the view has chosen, with any sentences `on_tests`."""
     view = view.unfiltered()
     spec, variants, prose = view.spec, Variants(view.spec), prose_of(view)
     measure = spec.get("measure") or {}
     measuring = prose_of(view, measure["kind"]) if measure.get("kind") else None
     sentences = [
         *variants.sentences("data", lambda values: describe_data(Choices(values, view.results))),
+        *_session_bins(view),
         *variants.sentences("params", _describer(view, spec["kind"], prose, view.results)),
         *_pooling(view),
         *describe_sweep(spec),
         *_measurement(view, measure, measuring),
         *_search(spec.get("match") or {}),
+        *on_tests,
         _software(view),
     ]
     text = " ".join(sentences)
@@ -111,6 +124,15 @@ def _describer(
     return describe
 
 
+def _session_bins(view: View) -> Iterator[str]:
+    """Give the width of the bins of a whole session's spikes, if the spec left it to its default."""
+    data = view.spec["data"] or {}
+    is_stated = data.get("bin_ms") or data.get("synthetic") or any("bin_ms" in key for key in view.swept)
+    if view.spec["kind"] == "ongoing" and not is_stated and len(rows := view.ok.dropna(subset="rate_hz")):
+        lags = view.table("curves", rows.head(1))["lag_ms"]
+        yield f"The spikes were counted in bins of {lags.iloc[1] - lags.iloc[0]:g} ms."
+
+
 def _pooling(view: View) -> Iterator[str]:
     from tausweep.services.report.groups import MIN_ROWS
 
@@ -122,6 +144,8 @@ def _pooling(view: View) -> Iterator[str]:
             "A group's pooled timescale is the geometric mean of a log-normal distribution that was fitted "
             "to the likelihood profiles of all its units, including those without an estimate of their own."
         )
+        if view.results["session"].nunique() > 1:
+            yield f"Its interval allowed for the likeness of units that were recorded together ({BELL})."
 
 
 def _measurement(view: View, measure: Mapping[str, Any], prose: Prose | None) -> Iterator[str]:

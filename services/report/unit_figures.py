@@ -1,4 +1,4 @@
-"""Draw what may lie behind a difference between groups: their exclusions, responses and correlations."""
+"""Draw what may lie behind a difference between groups: their exclusions and correlations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tausweep.services.report.group_figures import groups_with_units, main_estimates
+from tausweep.services.report.group_figures import MAX_GROUP_PANELS, groups_with_units, main_estimates
 from tausweep.services.report.groups import MIN_ROWS, Groups
 from tausweep.sweeps.core.errors import InputError
-from tausweep.sweeps.core.tables import OWN_PREFIX, REASON_CODE
+from tausweep.sweeps.core.tables import REASON_CODE
 from tausweep.sweeps.figures import drawing
-from tausweep.sweeps.figures.drawing import INK, PALE, NothingToDraw
+from tausweep.sweeps.figures.drawing import NothingToDraw
 from tausweep.sweeps.figures.facets import MAX_PANELS, evenly_spaced, omission_note
 from tausweep.sweeps.figures.names import case_name, literal_text
 from tausweep.sweeps.figures.scatter import draw_scatter
@@ -39,7 +39,7 @@ def exclusions(view: View) -> Figure:
     rows = rows.assign(_why=why.where(why.isin(common), "other reasons").mask(is_ok, _HAS_ESTIMATE))
     reasons = [each for each in [*common, "other reasons", _HAS_ESTIMATE] if (rows["_why"] == each).any()]
     every = split_by(rows, [*found.variants, *found.settings])
-    shown = [every[place] for place in evenly_spaced(len(every), MAX_PANELS)]
+    shown = [every[place] for place in evenly_spaced(len(every), MAX_GROUP_PANELS)]
     figure, made = drawing.panels(len(shown), stretch=1.3 if len(shown) < 3 else 1)
     figure.set_figheight(figure.get_figheight() * float(np.clip(len(found.labels) / 6, 0.8, 2)))
     for axes, (labels, own) in zip(made, shown, strict=True):
@@ -59,46 +59,6 @@ def exclusions(view: View) -> Figure:
         axes.set_yticks(range(len(groups)), names)
         axes.set(xlim=(0, 100), ylim=(len(groups) - 0.5, -0.5))
         drawing.label(axes, "% of the rows", f"{', '.join(found.by)} (rows)".strip(), case_name(labels))
-    return drawing.finish_figure(figure, omission_note(len(shown), len(every), "panels"))
-
-
-def response(view: View) -> Figure:
-    """The mean response in the window: each unit's rate over its own mean, averaged over a group ± its SEM.
-
-    Pale lines are up to twelve single units. A flat response is best, since one whose size varies from
-    trial to trial passes for a slow timescale, even once its average is subtracted.
-    """
-    found = groups_with_units(view)
-    is_flat = "synthetic" in view.spec["data"]  # Those counts are stationary by construction.
-    if is_flat or not view.manifest["tables"].get("responses"):
-        raise NothingToDraw
-    names = {name: name.removeprefix(OWN_PREFIX) for name in view.columns("responses")}
-    if "response_hz" not in names.values():  # Another kind's table of that name holds something else.
-        raise NothingToDraw
-    time, rate = (
-        OWN_PREFIX + name if OWN_PREFIX + name in names else name for name in ("time_ms", "response_hz")
-    )
-    keys = [name for name in view.labels if name in found.rows]
-    every = split_by(found.rows.drop_duplicates(keys), found.settings)
-    shown = [every[place] for place in evenly_spaced(len(every), MAX_PANELS)]
-    figure, made = drawing.panels(len(shown))
-    for axes, (labels, units) in zip(made, shown, strict=True):
-        units = units[list(dict.fromkeys([*keys, *found.by]))].assign(_case=np.arange(len(units)))
-        rows = view.table("responses", units[keys]).merge(units, on=keys)
-        rows["_rate"] = rows[rate] / rows.groupby("_case")[rate].transform("mean")
-        rows = rows.dropna(subset="_rate")
-        for group, own in found.split(rows):
-            means = own.groupby(time)["_rate"].agg(["mean", "sem"]).reset_index()
-            means = means.assign(mean_lo=means["mean"] - means["sem"], mean_hi=means["mean"] + means["sem"])
-            drawing.line(axes, means, time, "mean", drawing.line_style(found.place(group)), case_name(group))
-        limits = axes.get_ylim()
-        cases = rows["_case"].unique()
-        for _, own in rows[rows["_case"].isin(cases[evenly_spaced(len(cases), 12)])].groupby("_case"):
-            axes.plot(own[time], own["_rate"], color=PALE, linewidth=0.4, alpha=0.6, zorder=0)
-        axes.set_ylim(min(limits[0], 0.4), max(limits[1], 1.6))
-        if len(rows):
-            axes.axhline(1, color=INK, linewidth=0.6, linestyle=":")
-        drawing.label(axes, "time_ms", "rate / the unit's mean", case_name(labels))
     return drawing.finish_figure(figure, omission_note(len(shown), len(every), "panels"))
 
 

@@ -62,7 +62,7 @@ def marker_style(index: int) -> dict[str, Any]:
 
 def line_style(index: int) -> dict[str, Any]:
     """Return matplotlib's keywords for the line of a series, which has its own colour and dashes."""
-    return {"color": colour(index), "linestyle": DASHES[index % len(DASHES)]}
+    return {"color": colour(index), "linestyle": DASHES[(index + index // len(COLOURS)) % len(DASHES)]}
 
 
 def panels(count: int, columns: int | None = None, stretch: float = 1) -> tuple[Figure, list[Axes]]:

@@ -10,6 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from tausweep.kernels.arrays import Floats
+from tausweep.sweeps.core import profiles
 from tausweep.sweeps.figures import drawing
 from tausweep.sweeps.figures.drawing import INK, RAMP, NothingToDraw
 from tausweep.sweeps.figures.facets import MAX_LINES, MAX_PANELS, evenly_spaced, omission_note
@@ -70,6 +71,12 @@ def _unswept_groups(view: View) -> list[str]:
     return [name for name in view.groups if name not in [*view.swept, *view.variants]]
 
 
+def _unpooled_note(view: View) -> str:
+    """Return a note for medians of groups, if the finding has pooled timescales, which are other numbers."""
+    is_pooled = view.manifest["tables"].get(profiles.TABLE) and _unswept_groups(view)
+    return "these are the estimates, and not the pooled timescales" if is_pooled else ""
+
+
 def grid(view: View) -> Figure:
     """Estimates and their 95% intervals along the parameter with most values. Lines join medians.
 
@@ -123,7 +130,7 @@ def grid(view: View) -> Figure:
             drawing.logarithmic(axes, "x")
         if drawing.is_time(name, rows[name]):
             drawing.logarithmic(axes, "y")
-    notes = [note, companions_note(view, keys)]
+    notes = [note, companions_note(view, keys), _unpooled_note(view)]
     return drawing.finish_figure(figure, "; ".join(filter(None, notes)))
 
 
@@ -149,7 +156,8 @@ def heat_map(view: View) -> Figure:
     figure, made = drawing.panels(min(len(every), MAX_PANELS), 2, 1.5 if len(every) > 1 else 1.15)
     norms: dict[str, Any] = {}
     bars: list[Any] = []
-    for axes, (name, labels, own) in zip(made, every, strict=False):
+    shown = [every[place] for place in evenly_spaced(len(every), MAX_PANELS)]
+    for axes, (name, labels, own) in zip(made, shown, strict=True):
         own = own[np.isfinite(own[name])]
         wide = own[name].max() > (5 if drawing.is_time(name, own[name]) else 1000) * own[name].min() > 0
         # The groups share a scale, so that their colours can be compared.
@@ -187,6 +195,7 @@ def heat_map(view: View) -> Figure:
         omission_note(len(made), len(every), "panels"),
         companions_note(view, keys),
         pooled and f"medians over {literal_text(', '.join(pooled))}",
+        _unpooled_note(view),
     ]
     return drawing.finish_figure(figure, "; ".join(str(note) for note in notes if note))
 

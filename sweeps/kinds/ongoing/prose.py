@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from tausweep.sweeps.kinds.ongoing.times import Times
 from tausweep.sweeps.kinds.wording.declarations import Choices, Prose
 from tausweep.sweeps.kinds.wording.phrases import listed, value_words
+from tausweep.sweeps.kinds.wording.references import MURRAY
 
 
 def methods(p: Choices) -> Iterator[str]:
@@ -28,9 +29,16 @@ def methods(p: Choices) -> Iterator[str]:
     low, high = value_words(first[0]), value_words(first[-1])
     start = f"{low} ms" if low == high else f"{rule} between {low} and {high} ms,"
     last = f"{p['max_lag_ms']} ms" if p.get("max_lag_ms") else "5 to 7 times the lag at which it fell to 1/e"
-    yield f"The {curve} was fitted with A (exp(−lag/τ) + B) by least squares, from {start} to {last}."
+    yield (
+        f"The {curve} was fitted by least squares with an exponential and an offset, A (exp(−lag/τ) + B) "
+        f"({MURRAY}), from {start} to {last}."
+    )
     blocks = f"blocks of {p['block_ms']} ms" if p.get("block_ms") else "blocks of time"
     yield f"The 95% intervals came from {p['resamples']} bootstrap resamples of {blocks}."
+    yield (
+        "A unit got no estimate of its own if its data were too few, if its curve did not fall, or if its "
+        "best τ lay at an end of the search."
+    )
 
 
 def _regression(p: Choices, is_signal: bool) -> Iterator[str]:
@@ -43,8 +51,9 @@ def _regression(p: Choices, is_signal: bool) -> Iterator[str]:
             f"least squares, as piecewise linear functions{reach}{knots}, and removed."
         )
     if conditions := p.get("conditions"):
-        each = [f"that to “{event}” on {listed(_as_list(names))}" for event, names in conditions.items()]
-        yield f"Some responses depended on the trial's conditions: {'; '.join(each)}."
+        for event, names in conditions.items():
+            columns = listed(f"“{name}”" for name in _as_list(names))
+            yield f"The response to “{event}” was allowed to depend on the trial's {columns}."
     reach = f" that reached {p['drift_ms']} ms to either side" if p.get("drift_ms") else ""
     verb = "subtracted" if is_signal else "divided out"
     yield f"Slow drift, estimated with a triangular window{reach}, was {verb}."

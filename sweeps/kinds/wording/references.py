@@ -12,6 +12,11 @@ BEAUMONT = Reference(
     "Beaumont MA, Cornuet J-M, Marin J-M, Robert CP (2009). Adaptive approximate Bayesian computation. "
     "Biometrika 96, 983–990.",
 )
+BELL = Reference(
+    "Bell and McCaffrey, 2002",
+    "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors for linear regression with multi-stage "
+    "samples. Survey Methodology 28, 169–181.",
+)
 CIRILLO = Reference(
     "Cirillo et al., 2018",
     "Cirillo R, Fascianelli V, Ferrucci L, Genovesio A (2018). Neural intrinsic timescales in the macaque "
