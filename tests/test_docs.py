@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import following
@@ -105,9 +106,15 @@ def folder(tmp_path_factory):
 
 @pytest.mark.slow
 def test_the_tutorial_finds_what_its_session_holds(folder):
-    for name in "areas", "baseline", "thinned":
-        found = tausweep.distributions(folder / "runs" / name, by="area").set_index("area")["tau1_ms"]
+    thinned = {"data.thin": 0.25, "max_lag_ms": 1500}
+    for name, where in ("areas", None), ("baseline", None), ("settings", thinned):
+        found = tausweep.distributions(folder / "runs" / name, "area", where=where).set_index("area")[
+            "tau1_ms"
+        ]
         np.testing.assert_allclose(found[["V1", "V4", "PFC"]], np.array([100, 200, 400]) * 1.12, rtol=0.25)
+    steps = pd.concat(pd.read_csv(folder / f"{name}.csv") for name in ("order", "robustness"))
+    np.testing.assert_allclose(steps["ratio"], [2] * 5, rtol=0.15)
+    assert "along the order V1, V4, PFC" in (folder / "methods.txt").read_text(encoding="utf-8")
     (row,) = tausweep.compare(folder / "runs/attention", by="attention").to_dict("records")
     assert 1 < row["ratio_lo"] < 1.25 < row["ratio_hi"]
 

@@ -78,7 +78,7 @@ def test_a_table_is_read_back_as_it_was_with_every_column_described(run, tmp_pat
     lines = columns.set_index("column")
     assert lines.loc["tau1_ms_hi", "unit"] == "ms"
     assert lines.loc["bins", "type"] == "integer"
-    assert "The last lag" in lines.loc["max_lag_ms", "meaning"]
+    assert "The fit ends at this lag" in lines.loc["max_lag_ms", "meaning"]
     assert "table of units" in lines.loc["depth", "meaning"]
 
 

@@ -108,7 +108,8 @@ def test_figures_export_as_pdf_and_svg(run, tmp_path):
         options = ["--out", str(tmp_path / "page.html"), "--figures", str(tmp_path), "--format", format]
         assert main(["report", str(run.path), *options]) == 0
     assert (tmp_path / "curves.pdf").read_bytes().startswith(b"%PDF")
-    assert any(HOSTILE in text for text in ElementTree.parse(tmp_path / "curves.svg").getroot().itertext())
+    lines = ElementTree.parse(tmp_path / "curves.svg").getroot().itertext()
+    assert HOSTILE in "".join(map(str.strip, lines))  # A long title is wrapped.
 
 
 @pytest.mark.parametrize(
