@@ -17,7 +17,7 @@ from following import Words, follow, without_a_cluster
 
 DOCS = Path(__file__).resolve().parent
 TUTORIALS = sorted(DOCS.glob("tutorial*.md"))
-MOST_PIXELS, COLOURS = (900, 900), 128
+MOST_PIXELS, COLOURS = (760, 460), 128
 """An image is shrunk to this size and to this many colours, to keep the repository small."""
 
 
@@ -38,7 +38,7 @@ def make_images(page: Path) -> None:
         for name in images_of(page):
             image = Image.open(f"figures/{name}.png").convert("RGB")
             image.thumbnail(MOST_PIXELS, Image.Resampling.LANCZOS)
-            image.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(
+            image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE).save(
                 DOCS / f"images/{name}.png", optimize=True
             )
 

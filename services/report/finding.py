@@ -159,7 +159,7 @@ def _of_units(view: View, names: list[str]) -> Iterator[str]:
         yield "Some group has fewer than five sessions, so its interval says little about other sessions."
     doubted = dict.fromkeys(
         _labels(group.labels, False)
-        for group in said
+        for group in sorted(said, key=lambda group: found.place(group.labels))
         if group.centre and group.centre.cautions - {"few_animals", "few_clusters"}
     )
     if doubted:

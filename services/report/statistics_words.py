@@ -15,6 +15,8 @@ from tausweep.sweeps.kinds.wording.references import BELL
 
 Answer = str | os.PathLike[str] | pd.DataFrame
 _NEEDED = ("value", "test", "p_value", "replicates", "n_replicates")
+_ANALYSES = {"order": "test of the trend", "by": "comparison", "with": "correlation", "term": "regression"}
+"""The first of these columns that an answer has says what it is."""
 _TESTS = {
     "profiles": "a log-normal model that was fitted to the units' likelihood profiles",
     "Mann-Whitney": "the Mann–Whitney test",
@@ -41,7 +43,7 @@ def _tested_rows(given: Answer) -> pd.DataFrame:
         label, rows = str(given), _read(path)
     else:
         raise InputError(f"tests: {given} is not a file. Give one that `tausweep compare --out` wrote.")
-    if not set(_NEEDED) <= set(rows.columns) or not {"by", "with", "term"} & set(contrast_columns(rows)):
+    if not set(_NEEDED) <= set(rows.columns) or not set(_ANALYSES) & set(contrast_columns(rows)):
         raise InputError(f"tests: {label} is no answer of compare. Give a file that its --out wrote.")
     if (rows := rows[pd.to_numeric(rows["p_value"], errors="coerce").notna()]).empty:
         raise InputError(f"tests: no row of {label} was tested. Leave it out.")
@@ -85,7 +87,8 @@ def _analyses(rows: pd.DataFrame) -> Iterator[str]:
     if len(rows[contrasts].drop_duplicates()) > 1 + ("term" in contrasts):
         yield "Corrected p-values control the false discovery rate, by Benjamini and Yekutieli's method."
     if settings := varying_columns(rows, setting_columns(rows)):
-        yield f"That analysis was repeated for each value of {listed(settings)}."
+        what = next(words for name, words in _ANALYSES.items() if name in contrasts)
+        yield f"The {what} was repeated for each value of {listed(settings)}."
 
 
 def _replicates(rows: pd.DataFrame) -> Iterator[str]:

@@ -83,7 +83,7 @@ def test_the_methods_give_the_bins_the_exclusions_a_reference_and_the_tests(run,
         "got no estimate of its own if",
         "Nature Neuroscience 17",
         "A trend in “tau1_ms” along the order V1, V4 was tested with a log-normal model",
-        "repeated for each value of max_lag_ms.",
+        "The test of the trend was repeated for each value of max_lag_ms.",
         "took the rows of the table as independent.",
     ]:
         assert words in text
