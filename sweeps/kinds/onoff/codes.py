@@ -7,7 +7,7 @@ CODES = {
     "few_channels_to_validate": "No number of states is selected, since fewer than two channels vary.",
     "not_converged": "The fit stopped at `max_iterations`, and so has no intervals.",
     "no_intervals": "The fit has too few trials for intervals.",
-    "collapsed": "A state is hardly ever visited, or two states have nearly the same rates.",
+    "collapsed": "A state is hardly ever visited or does not last, or two states have nearly the same rates.",
     "no_state_at_event": "In some trials the `event` is missing or lies outside the window.",
     "not_two_states": "The joint model gives each area two states, which were not selected for one or both.",
     "few_switches": "There is no cross-correlation, since both areas switch in fewer than three trials.",

@@ -90,7 +90,11 @@ def model_rows(source: Recording, structure: ModelStructure, fit: Fit, params: O
         )
         if endless.any():
             result |= estimate_columns("tau_ms", (np.nan, 0, np.inf))
-        warn(result, _collapse_warning(fit.model, shares[0], leaving[0]))
+        collapse = _collapse_warning(fit.model, shares[0], leaving[0])
+        # With two areas, a state in which only one has switched is rightly brief.
+        if collapse is None and structure.second_area is None:
+            collapse = _flicker_warning(shares[0], leaving[0])
+        warn(result, collapse)
     if structure.second_area is not None:
         # From both Off, or both On, the next state says whether the first area or the second switched alone.
         for name, (state, first, second) in ("lead_on", (0, 1, 2)), ("lead_off", (3, 2, 1)):
@@ -148,3 +152,19 @@ def _collapse_warning(model: Hmm, shares: Floats, leaving: Floats) -> Notice | N
         text = f"the fit collapsed: states {first + 1} and {second + 1} have nearly the same rates"
         return Notice("collapsed", text)
     return None
+
+
+def _flicker_warning(shares: Floats, leaving: Floats) -> Notice | None:
+    """Warn of a state that does not last: it is no likelier in the bin after itself than in any other bin.
+
+    A model with a state too many often splits a true one into two that alternate. Their rates differ by
+    chance, which can be enough to tell them apart, but their durations are only those of the bins.
+    """
+    persistence = 1 - leaving - shares
+    if persistence.min() > 0:
+        return None
+    text = (
+        f"the fit collapsed: state {persistence.argmin() + 1} lasts no longer than if each bin had a random "
+        "state, so use fewer states or narrower bins"
+    )
+    return Notice("collapsed", text)

@@ -129,6 +129,16 @@ def test_a_cap_and_a_collapse_are_said(rng):
     assert "state 2 holds 0.06%" in collapsed["warnings"]
 
 
+def test_a_state_that_is_split_into_two_that_alternate_has_collapsed():
+    data = {"channels": 16, "trials": 80, "window_ms": [800, 1600], "dwell_ms": [100, 150]}
+    spec = {"kind": "onoff", "seed": 1, "data": {"synthetic_onoff": data | {"rates_hz": [40, 140]}}}
+    _, two, three = tausweep.run(spec | {"params": {"states": [1, 2, 3]}}, workers=0).results.iloc
+    assert (two["selected"], two["warning_codes"]) == (True, "")
+    assert three["on_ms"] < 20
+    assert three["warning_codes"] == "collapsed"
+    assert "lasts no longer than if each bin had a random state" in three["warnings"]
+
+
 def test_poor_data_give_finite_numbers_or_a_reason(rng):
     counts = rng.poisson(0.5, (4, 12, 40))
     counts[0], counts[1] = 0, 0
