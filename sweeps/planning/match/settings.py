@@ -42,9 +42,9 @@ class Match(Settings):
     target, in the table `match_posterior`.
     """
     samples: Annotated[Count, Field(ge=100, le=20_000)] = 1000
-    """Populations of points are run until their weights are worth this many independent samples."""
+    """Rounds of points are run until their weights are worth this many independent samples."""
     simulations: Annotated[Count, Field(ge=64, le=100_000)] | None = None
-    """The populations of one target have at most this many points in all. By default it is 4,000, or as few
+    """The rounds of one target have at most this many points in all. By default it is 4,000, or as few
     as 320 for a kind that expects its points to be slow.
     """
     surrogate: Switch = True
