@@ -1,8 +1,9 @@
 """Run every benchmark in turn. docs/benchmarks.md holds their figures.
 
     python benchmarks/all.py [--only speed] [--abctau CHECKOUT] [--brian2 PYTHON]
+                             [--peers PYTHON] [--isttc CHECKOUT]
 
-Without the last two, the comparisons with those programs are left out. Keep the machine otherwise idle.
+Without the last four, the comparisons with those programs are left out. Keep the machine otherwise idle.
 """
 
 import argparse
@@ -15,6 +16,7 @@ GROUPS = {
     "speed": [
         ["whole_commands", "--compiling"],
         ["fit_speed"],
+        ["fit_limits"],
         ["decay_speed"],
         ["compare_speed"],
         ["signal_scale"],
@@ -40,6 +42,9 @@ GROUPS = {
         ["spike_recovery"],
         ["signal_recovery"],
         ["signal_kinds"],
+        ["train_recovery"],
+        ["hawkes_error"],
+        ["peer_curves"],
         ["unrecorded_time"],
         ["pooling_calibration"],
         ["onoff_recovery"],
@@ -51,7 +56,12 @@ GROUPS = {
     ],
     "faults": [["soak"]],
 }
-PEERS = {"abc_speed": "abctau", "spiking_speed": "brian2"}
+PEERS = {
+    "abc_speed": ["abctau"],
+    "spiking_speed": ["brian2"],
+    "hawkes_error": ["peers", "isttc"],
+    "peer_curves": ["peers", "isttc"],
+}
 
 
 def main():
@@ -59,11 +69,14 @@ def main():
     parser.add_argument("--only", choices=GROUPS)
     parser.add_argument("--abctau", metavar="CHECKOUT")
     parser.add_argument("--brian2", metavar="PYTHON")
+    parser.add_argument("--peers", metavar="PYTHON")
+    parser.add_argument("--isttc", metavar="CHECKOUT")
     given, failed = vars(parser.parse_args()), []
     for group in [given["only"]] if given["only"] else GROUPS:
         for name, *options in GROUPS[group]:
-            if place := given.get(PEERS.get(name)):
-                options += [f"--{PEERS[name]}", place]
+            options += [f"--{peer}={given[peer]}" for peer in PEERS.get(name, []) if given[peer]]
+            if name == "peer_curves" and not given["peers"]:
+                continue
             print(f"\n== {name}", flush=True)
             start = time.monotonic()
             if subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py"), *options]).returncode:

@@ -1,6 +1,6 @@
 """The error of each method beside iSTTC's, on the Hawkes neurons of Pochinok, Hanganu-Opatz and Chini (2026).
 
-    python benchmarks/hawkes_error.py [--neurons 60] [--peers PYTHON --isttc CHECKOUT]
+    python benchmarks/hawkes_error.py [--neurons 200] [--peers PYTHON --isttc CHECKOUT]
 
 At each rate, τ is uniform from 50 to 300 ms and the excitation α from 0.1 to 0.9. A cell has the median of
 |estimate − τ| / τ, and in brackets the share of neurons without an estimate, whose error counts as infinite.
@@ -8,7 +8,7 @@ iSTTC has no shuffle control, so ours is off. A fit of iSTTC's that has not sett
 estimate. PYTHON needs SciPy, scikit-learn and statsmodels, and CHECKOUT is a clone of
 github.com/iinnpp/isttc.
 
-The methods marked * and their settings were named as our best before the first run.
+Our best method, `unbiased`, was chosen on the neurons of `--seed 0`, so the default seed gives a fair test.
 """
 
 import argparse
@@ -32,11 +32,11 @@ WHOLE = {
     "unbiased": decay("unbiased", 10, max_lag_ms=1000),
     "mixture": decay("mixture", 10, max_lag_ms=1000),
     "ongoing": ("ongoing", {}, {"resamples": 39}),
-    "ongoing from 10 ms*": ("ongoing", {}, {"resamples": 39, "first_lag_ms": 10, "max_lag_ms": 1000}),
+    "ongoing from 10 ms": ("ongoing", {}, {"resamples": 39, "first_lag_ms": 10, "max_lag_ms": 1000}),
 }
 IN_TRIALS = {
     "sttc": decay("sttc", 50),
-    "unbiased*": decay("unbiased", 10),
+    "unbiased": decay("unbiased", 10),
     "mixture": decay("mixture", 10),
 }
 
@@ -84,8 +84,8 @@ def cell(estimates_ms, taus_ms):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--neurons", type=int, default=60)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--neurons", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--peers", metavar="PYTHON")
     parser.add_argument("--isttc", metavar="CHECKOUT")
     given = parser.parse_args()

@@ -234,9 +234,8 @@ class Execution:
             self.say(f"Resuming after {tally.done:,} of {tally.total:,} cases.")
         if left := max(tally.total - tally.done, 0):
             logger.info("Running %d of %d cases of %s.", left, tally.total, self.prepared.sweep.kind.name)
-            self.say(
-                f"Cost of {counted(left, 'case')}: {describe_cost(left * tally.seconds_each, self.cores)}."
-            )
+            cases = "about " * tally.is_estimate + counted(left, "case")
+            self.say(f"Cost of {cases}: {describe_cost(left * tally.seconds_each, self.cores)}.")
         coordinator = Coordinator(self.workers, tally, journal)
         with progress_display(tally.done, tally.total, shown=self.shown) as show:
 

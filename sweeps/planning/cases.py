@@ -115,3 +115,5 @@ class Tally:
     seconds_each: float
     """This is the rough cost of a case, or NaN."""
     done: int = 0
+    is_estimate: bool = False
+    """Whether `total` counts on sessions that have not been opened being like those that have."""

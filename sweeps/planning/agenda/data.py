@@ -39,6 +39,7 @@ class DataAgenda(Agenda):
 
     def __init__(self, sweep: Sweep, results: Results) -> None:
         super().__init__(sweep, results)
+        self.tally.is_estimate = sweep.points * sweep.each.sessions > 1
         self._lookahead = Lookahead(sweep.loader, lambda: self.workers())
         self._outlined_visits = self._outlined_cases = 0
         self._compares = False
@@ -91,6 +92,7 @@ class DataAgenda(Agenda):
             sweep.spec.match.targets if sweep.spec.match else ()
         )
         self.tally.total = self._outlined_cases + round(unopened * sweep.each.cases + last_steps)
+        self.tally.is_estimate = unopened > 0
 
     def _make_outline(self, visit: Visit) -> tuple[Outline, list[UnitSet]]:
         """Note and return the outline of a session that has just been opened, with its unit sets.

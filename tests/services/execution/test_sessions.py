@@ -125,6 +125,15 @@ def test_the_first_rows_come_before_the_last_session_is_opened(tmp_path, monkeyp
     assert tausweep.open(out).results["session"].tolist() in (["a"], ["a", "a"])
 
 
+@pytest.mark.parametrize(
+    ("sessions", "words"), [("a", "Cost of 2 cases"), ("abcde", "Cost of about 10 cases")]
+)
+def test_a_count_of_cases_in_unopened_sessions_is_given_as_a_guess(tmp_path, caplog, sessions, words):
+    with caplog.at_level("INFO", "tausweep"):
+        run(Study(tmp_path, **dict.fromkeys(sessions, "12")).spec())
+    assert words in caplog.text
+
+
 class Stuck(InProcess):
     """Workers on which the first case's task ends only when they have no other. Then `look` is called."""
 
