@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tausweep.kernels.arrays import Floats
 from tausweep.services.readers.delimited import (
     collect_columns,
     column_position,
@@ -12,10 +13,14 @@ from tausweep.services.readers.delimited import (
 )
 from tausweep.services.readers.text import read_text
 from tausweep.sweeps.core.errors import InputError
+from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.data.signals.spectra import Spectra
 from tausweep.sweeps.data.trials import refuse_repeats
 
 FREQUENCY = "frequency_hz"
+FLAT_RATIO = 5
+"""A field potential's power rises far more than this factor above its median, and its logarithm does not."""
+MOST_DECIBELS = 200
 
 
 def read_spectra(path: Path, label: str) -> Spectra:
@@ -47,5 +52,23 @@ def read_spectra(path: Path, label: str) -> Spectra:
             "and not its logarithm or decibels."
         )
     return Spectra(
-        path.name, path.stem, power[:, None, order], 500 / hz.max(), channels, frequencies_hz=hz[order]
+        path.name,
+        path.stem,
+        power[:, None, order],
+        500 / hz.max(),
+        channels,
+        frequencies_hz=hz[order],
+        warnings=_maybe_logarithms(power),
     )
+
+
+def _maybe_logarithms(power: Floats) -> tuple[Notice, ...]:
+    """Return a warning if most channels are as small and as flat as logarithms, which may all be positive."""
+    known = [each[np.isfinite(each)] for each in power]
+    levels = [np.percentile(each, [50, 95]) for each in known if len(each)]
+    alike = sum(bool(1 < high < min(FLAT_RATIO * middle, MOST_DECIBELS)) for middle, high in levels)
+    text = (
+        "the spectra are as flat as logarithms or decibels are: if they are that, the knee is wrong, so give "
+        "power itself"
+    )
+    return (Notice("maybe_logarithms", text),) * (2 * alike > len(levels))

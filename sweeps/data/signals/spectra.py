@@ -46,7 +46,7 @@ class Spectra(Recording):
             units=chosen.names,
             unit_columns=chosen.columns,
             notes=chosen.notes,
-            warnings=chosen.warnings,
+            warnings=(*self.warnings, *chosen.warnings),
         )
 
     def _describe_shape(self) -> str:

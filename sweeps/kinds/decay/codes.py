@@ -16,6 +16,7 @@ CODES = {
     "few_samples": "So few windows or units were resampled that the intervals are too narrow.",
     "finished_curve": "The intervals of a finished curve assume Gaussian activity.",
     "finished_spectrum": "The intervals of a finished spectrum show only its scatter about the fit.",
+    "maybe_logarithms": "Finished spectra vary so little that they may be logarithms, and not power.",
     "short_blocks": "An unbroken run is so few timescales long that the intervals are too narrow.",
     "short_windows": "The windows of `acw`, or the segments of `knee`, are so short that τ is shortened.",
     "counting_noise": "The windows of `acw` count from a later lag than 0, which holds counting noise.",
