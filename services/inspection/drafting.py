@@ -30,6 +30,11 @@ def describe_path(path: Path) -> str:
 
     Raise `InputError` if there is nothing to say, as for a file that is missing or damaged.
     """
+    if re.match(r"\w{2,}:/", path.as_posix()) and not path.exists():
+        raise InputError(
+            "inspect reads only local files. Copy one file of the bucket here, or name it in a spec's "
+            "data.path and run tausweep check."
+        )
     draft, paths = Draft(), [path]
     if path.is_dir() and not folders.is_readable_folder(path):
         names = [each.name for each in folders.entries(path)]

@@ -49,6 +49,8 @@ def draft_signal(draft: Draft, file: SignalFile) -> None:
 def draft_array(draft: Draft, recording: Recording) -> None:
     """Draft the keys for binned values that cannot be counts, and so are taken for a signal."""
     draft.facts += contents.of_counts(recording)
+    draft.keys.pop("layout", None)  # A signal has only the one.
+    draft.questions.pop("layout", None)
     draft.guess("signal", "continuous", "It has negative or fractional values, and so holds no counts.")
     if "bin_ms" in draft.keys:
         draft.questions["bin_ms"] = (

@@ -10,7 +10,7 @@ from tausweep.services.readers.layouts.counts import as_recording, axes_of
 from tausweep.services.readers.readings import Reading, reading_name
 from tausweep.services.readers.recent import RunMemory
 from tausweep.services.readers.session_rows import TableBySession
-from tausweep.services.readers.signals.arrays import as_signal, as_stored
+from tausweep.services.readers.signals.arrays import as_signal, as_stored, from_frame
 from tausweep.services.readers.tables import as_table
 from tausweep.sweeps.core.codec import digest
 from tausweep.sweeps.core.errors import InputError
@@ -60,6 +60,10 @@ class GivenObjects:
             return in_seconds(file, data, objects.LABEL)
         if any(each.__module__.partition(".")[0] == "mne" for each in type(data.counts).__mro__):
             return self._read_mne(data, name)
+        if table := from_frame(data):
+            if name not in self._activity_hashes:
+                self._activity_hashes[name] = digest(table.counts, table.units)
+            return as_signal(table, data)
         recording = as_recording(
             data.counts, "counts", None, as_stored(data).bin_ms, axes_of(data.counts, data)
         )

@@ -16,16 +16,18 @@ from tausweep.services.readers.delimited import column_position
 from tausweep.services.readers.layouts.ambiguity import Ambiguous
 from tausweep.services.readers.layouts.counts import Unbroken, as_recording
 from tausweep.services.readers.layouts.identity import meaning_of
-from tausweep.services.readers.layouts.sheets import Sheet, is_evenly_spaced
+from tausweep.services.readers.layouts.sheets import Sheet, is_evenly_spaced, rises
 from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.names import natural_order
 from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.data.columns import Table
 from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.data.settings import BIN_IS_MISSING, Data
+from tausweep.sweeps.data.signals.file import cannot_be_counts
 from tausweep.sweeps.data.trials import Trials, refuse_repeats
 
 MAX_VALUES = 10**9
+_CLOCK = re.compile(r"(t|times?|timestamps?|seconds)([\s_(\[]+(in )?(m?s|sec|seconds)[)\]]?)?", re.IGNORECASE)
 
 
 def from_sheet(sheet: Sheet, label: str, data: Data) -> Recording:
@@ -104,6 +106,17 @@ def from_sheet(sheet: Sheet, label: str, data: Data) -> Recording:
     )
 
 
+def is_timed_by_order(sheet: Sheet, label: str, data: Data) -> bool:
+    """Say whether each row is a sample, whose time is known only from how many rows stand above it."""
+    return not sheet.words and not _key_columns(sheet, label, data) and (data.axes or ["time"])[0] == "time"
+
+
+def clock_of(sheet: Sheet) -> int | None:
+    """Return the position of a column that has a signal's times under a name such as "Time (s)", if any."""
+    named = (place for place, name in enumerate(sheet.names) if _CLOCK.fullmatch(name))
+    return next((place for place in named if rises(sheet.values[:, place])), None)
+
+
 def _key_columns(sheet: Sheet, label: str, data: Data) -> dict[str, list[int]]:
     """Return the positions of the columns that have a role, for the roles that have any."""
     keys = {}
@@ -116,7 +129,13 @@ def _key_columns(sheet: Sheet, label: str, data: Data) -> dict[str, list[int]]:
             )
         if places and None not in places:
             keys[role] = [place for place in places if place is not None]
+    if "time" not in keys and (clock := clock_of(sheet)) is not None and _is_signal(sheet, clock, data):
+        keys["time"] = [clock]
     return keys
+
+
+def _is_signal(sheet: Sheet, clock: int, data: Data) -> bool:
+    return data.says_signal or cannot_be_counts(np.delete(sheet.values, clock, axis=1))
 
 
 def _labels(sheet: Sheet, columns: list[int], across: str, trials: Array) -> list[int]:
@@ -191,19 +210,24 @@ def _bins(times: Floats, series: Array, label: str, data: Data) -> Array:
     steps = np.diff(times[order])
     inside = (np.diff(series[order]) == 0) & (steps > 0)
     step = float(np.median(steps[inside])) if inside.any() else 1.0
-    if (uneven := inside & (abs(steps - step) > 0.25 * step)).any():
+    # A signal's times are often rounded to whole milliseconds, which its samples are not.
+    if (uneven := inside & (abs(steps - step) > (0.6 if data.says_signal else 0.25) * step)).any():
         before, after = times[order][uneven.argmax() :][:2]
         raise InputError(
             f"{label}: time goes from {before:g} to {after:g}, where its bins are {step:g} long. Give every "
             "bin a "
             "row, also if it is empty, or number the unbroken stretches in a column trial."
         )
+    step = float(steps[inside].mean()) if inside.any() else step
     widths = {"s": step * 1000, "ms": step, "samples": step * 1000 / (data.sample_rate or np.nan)}
     fits = [widths[data.time_unit]] if data.time_unit else [step * 1000, step, data.bin_ms * (step == 1)]
     if not any(abs(each / data.bin_ms - 1) < 0.02 for each in fits):
+        given, fix = f"data.bin_ms is {data.bin_ms:g}", "Give the file's own bin, in ms."
+        if data.says_signal:
+            given = f"data.sample_rate is {data.sample_rate:g} Hz" if data.sample_rate else given
+            fix = "Give the file's own rate as data.sample_rate. Beside it, data.bin_ms may be longer."
         raise Ambiguous(
-            f"data.bin_ms is {data.bin_ms:g}, but the times of {label} step by {step:g}. Give the file's own "
-            "bin, in ms.",
+            f"{given}, but the times of {label} step by {step:g}. {fix}",
             {"bin_ms": float(f"{step * 1000 if step < 1 else step:.4g}")},
         )
     ranks = np.empty(len(times), int)

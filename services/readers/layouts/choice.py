@@ -23,6 +23,7 @@ from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.data.settings import ColumnNames, Data
+from tausweep.sweeps.data.signals.file import cannot_be_counts
 from tausweep.sweeps.data.spikes import SpikeFile
 from tausweep.sweeps.data.trials import refuse_repeats
 
@@ -63,7 +64,26 @@ def from_sheet(sheet: Sheet, label: str, data: Data) -> SpikeFile | Recording:
         return from_rows(list(times), names, sheet.first, label, data)
     if layout == "times":
         return _row_per_spike(sheet, label, data.columns)
+    if _looks_like_signal(sheet):
+        raise Ambiguous(
+            f"{label} has {len(sheet.values):,} rows of numbers that go up and down as a signal does. If "
+            'each column is a channel, set data.signal = "continuous" and data.sample_rate. '
+            f"If not, set {LAYOUTS}.",
+            {"layout": "binned"},
+        )
     return _two_columns(sheet, label, data)
+
+
+def _looks_like_signal(sheet: Sheet) -> bool:
+    """Say whether the columns hold no counts, often fall, and change little from one row to the next."""
+    clock = binned_table.clock_of(sheet)
+    values = sheet.values[:10_000, [place for place in sheet.content if place != clock]]
+    values = values[np.isfinite(values).all(axis=1)]
+    if len(values) < 100 or not values.size or abs(values).max() > 1e100 or not cannot_be_counts(values):
+        return False
+    steps = np.diff(values, axis=0)
+    is_like = ((steps < 0).mean(axis=0) > 0.2) & (steps.var(axis=0) < 1.6 * values.var(axis=0))
+    return bool(is_like.mean() > 0.5)
 
 
 def _evident_layout(sheet: Sheet, data: Data, label: str) -> str | None:

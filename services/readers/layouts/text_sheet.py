@@ -11,6 +11,7 @@ import pyarrow as pa
 from tausweep.kernels.arrays import Floats
 from tausweep.services.readers.cells import joined_names, names_of
 from tausweep.services.readers.delimited import (
+    MISSING,
     Header,
     Row,
     column_position,
@@ -18,14 +19,17 @@ from tausweep.services.readers.delimited import (
     refuse_totals,
     split_rows,
 )
-from tausweep.services.readers.layouts import choice
+from tausweep.services.readers.layouts import binned_table, choice
 from tausweep.services.readers.layouts.sheets import Sheet, rises, without_padding
 from tausweep.services.readers.layouts.text_numbers import NumberParser
 from tausweep.services.readers.layouts.text_shape import is_word
+from tausweep.services.readers.spectra import FREQUENCY
 from tausweep.services.readers.text import TextSource, read_text
 from tausweep.sweeps.core.errors import InputError
+from tausweep.sweeps.core.names import find_name
 from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.data.settings import Data
+from tausweep.sweeps.data.signals.file import cannot_be_counts
 from tausweep.sweeps.data.spikes import SpikeFile
 
 MAX_PADDED = 10**8
@@ -42,6 +46,8 @@ def read(source: TextSource, header: Header, is_real: bool, label: str, data: Da
         and header.names[:2] not in (["", "0"], ["0", "1"])
     ):
         header, is_real = replace(header, line=header.line - 1), False
+    if is_real and _is_missing(header.names):
+        is_real = False
     if _is_one_line_with_names(text, header.delimiter):
         header, rows = _wrapped(text, header.delimiter, label)
         is_real = True
@@ -49,6 +55,12 @@ def read(source: TextSource, header: Header, is_real: bool, label: str, data: Da
         rows = _rows(text, header, label)
     if not rows:
         raise InputError(f"{label} holds no spikes. Check the file.")
+    top = header.names if is_real else rows[0][1]
+    named = [name for name in (FREQUENCY, "unit", "trial", "time") if find_name(name, top)]
+    if named == [FREQUENCY] and not (data.layout or data.sets("columns")):
+        raise InputError(
+            f"{label} has a column {FREQUENCY}, and so holds spectra. Name it in data.spectrum.path instead."
+        )
     refuse_totals(rows[-1][1][0], f"{label}, line {rows[-1][0]},")
     width = max(len(cells) for _, cells in rows)
     if is_real and any(any(cells[len(header.names) :]) for _, cells in rows):
@@ -74,7 +86,36 @@ def read(source: TextSource, header: Header, is_real: bool, label: str, data: Da
         row[: len(own)] = own[: len(names)]
     if not is_real:  # A delimiter at the end of each line makes no column.
         values = values[:, : 1 + max([*words, *np.flatnonzero(np.isfinite(values).any(axis=0))], default=0)]
-    return choice.from_sheet(Sheet(values, names if is_real else None, words), label, data)
+    sheet = Sheet(values, names if is_real else None, words)
+    is_signal = data.says_signal or (
+        data.layout == "binned" and data.guesses_signal and cannot_be_counts(values)
+    )
+    if is_signal and binned_table.is_timed_by_order(sheet, label, data):
+        sheet = replace(sheet, values=_with_missing_samples(values, rows, text, header))
+    return choice.from_sheet(sheet, label, data)
+
+
+def _is_missing(cells: list[str]) -> bool:
+    return all(cell.lower() in MISSING for cell in cells)
+
+
+def _with_missing_samples(values: Floats, rows: list[Row], text: str, header: Header) -> Floats:
+    """Return a signal's samples with NaN for each blank row, so that the others keep their times.
+
+    A line without delimiters is a sample only in a file of one column. Blanks that follow every row are none.
+    """
+    width, blank, first = values.shape[1], [], rows[0][0]
+    for line, cells in split_rows(io.StringIO(text), header.delimiter):
+        if line < first and not _is_missing(cells):
+            blank = []
+        elif (len(cells) >= width or width == 1) and (_is_missing(cells) if line < first else not any(cells)):
+            blank += [line] * (line > first or bool(cells) or header.line > 0)
+    above = np.diff(np.searchsorted(blank, [line for line, _ in rows]), prepend=0)
+    spacing = above[1:].min() if len(rows) > 2 else 0
+    places = np.cumsum(1 + above // (spacing + 1)) - 1
+    spread = np.full((places[-1] + 1, width), np.nan)
+    spread[places] = values
+    return spread
 
 
 def _rows(text: str, header: Header, label: str) -> list[Row]:

@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from tausweep.services.readers.cells import names_of
+from tausweep.services.readers.layouts import binned_table
 from tausweep.services.readers.layouts.counts import Unbroken
+from tausweep.services.readers.layouts.sheets import Sheet
 from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.data.magnitudes import check_sample_rate
@@ -29,6 +32,25 @@ def as_stored(data: Data) -> Data:
         check_sample_rate(data.sample_rate, "data.sample_rate")
         keys["bin_ms"] = 1000 / data.sample_rate
     return data.model_copy(update=keys)
+
+
+def from_frame(data: Data) -> Recording | None:
+    """Read a DataFrame of named channels as the same table is read from a file, with its column of times.
+
+    Return None for any other `data.counts`, which is read as an array.
+    """
+    frame: Any = data.counts
+    if not (hasattr(frame, "columns") and (data.says_signal or data.sample_rate)):
+        return None
+    values = np.asarray(frame)
+    if data.axes not in (None, ["time", "unit"]) or values.dtype.kind not in "uif" or not values.size:
+        return None
+    sheet = Sheet(values, names_of(frame.columns))
+    is_named = all(isinstance(name, str) and not name.isdecimal() for name in frame.columns)
+    has_channels = data.says_signal and data.axes is None and is_named and len(values) > values.shape[1]
+    if has_channels or binned_table.clock_of(sheet) is not None:
+        return binned_table.from_sheet(sheet, "counts", as_stored(data))
+    return None
 
 
 def as_signal(reading: Recording | SignalFile, data: Data) -> Recording | SignalFile:

@@ -277,6 +277,61 @@ def test_spectra_are_read_by_channel_and_logarithms_are_refused(tmp_path):
         read(spectrum={"path": str(path)})
 
 
+def test_positive_logarithms_of_power_get_a_warning_and_spectra_are_no_path(tmp_path):
+    hz, path = np.arange(1, 100), tmp_path / "a.csv"
+    power = 1e6 / (64 + hz**2)
+    for values, codes in (power, []), (np.log10(power), ["maybe_logarithms"]):
+        pd.DataFrame({"frequency_hz": hz, 1: values, 2: values}).to_csv(path, index=False)
+        assert [each.code for each in read(spectrum={"path": str(path)}).warnings] == codes
+    with pytest.raises(InputError, match=r"Name it in data.spectrum.path"):
+        read(path)
+
+
+@pytest.mark.parametrize("names", [["Cz"], ["Cz", "Fz"]])
+@pytest.mark.parametrize(
+    "written", [{}, {"header": False}, {"header": False, "na_rep": "nan"}, {"lineterminator": "\r\r\n"}]
+)
+def test_the_blank_rows_of_a_table_are_gaps(names, written, tmp_path):
+    frame, path = pd.DataFrame(CHANNELS)[names] + 0.5, tmp_path / "a.csv"
+    frame.iloc[[0, 1, 7, 500, 501]] = np.nan
+    text = frame.to_csv(index=False, **written)
+    # Other programs than pandas write a missing value of one column as an empty line.
+    for each in [text] + [text.replace('""', "")] * ("header" not in written):
+        path.write_bytes(f"{each}\n\n".encode())
+        signal = read(path, signal="continuous", sample_rate=100)
+        np.testing.assert_array_equal(signal.binned(0)[0], frame["Cz"])
+
+
+@pytest.mark.parametrize("clock", ["time", "Time (s)", "timestamp"])
+def test_a_column_of_rounded_times_is_no_channel(clock, tmp_path):
+    frame = pd.DataFrame({clock: np.round(np.arange(2000) / 512, 3)} | CHANNELS)
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    for source in (
+        {"path": tmp_path / "a.csv"},
+        {"counts": frame},
+        {"counts": frame, "axes": ["time", "unit"]},
+    ):
+        signal = read(**source, signal="continuous", sample_rate=512)
+        assert list(signal.units) == sorted(CHANNELS)
+        np.testing.assert_array_equal(unit(signal, "Pz")[0], CHANNELS["Pz"])
+        with pytest.raises(InputError, match=r"data.sample_rate is 500 Hz, but the times"):
+            read(**source, signal="continuous", sample_rate=500)
+    with pytest.raises(InputError, match="time goes from"):
+        read(counts=frame.drop(index=range(50, 52)), signal="continuous", sample_rate=512)
+
+
+def test_a_table_of_channels_is_known_for_a_signal(tmp_path):
+    frame, path = pd.DataFrame(CHANNELS), tmp_path / "a.csv"
+    assert list(read(counts=frame, signal="continuous", sample_rate=100).units) == sorted(CHANNELS)
+    frame.to_csv(path, index=False)
+    with pytest.raises(InputError, match="reads only local files"):
+        describe_path(Path("s3://lab/a.csv"))
+    with pytest.raises(InputError, match=r'set data.signal = "continuous"'):
+        read(path, sample_rate=100)
+    drafted = tomllib.loads(describe_path(path))["data"]
+    assert drafted == {"path": str(path), "signal": "continuous"}
+
+
 def test_inspect_drafts_tables_that_read_signals(tmp_path):
     write_edf(tmp_path / "a.edf", CHANNELS, range(20), [(2, 0, "go")])
     write_series(tmp_path / "a.nwb", WAVES, 100)

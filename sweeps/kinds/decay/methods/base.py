@@ -12,7 +12,7 @@ import pyarrow as pa
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.correlation.resampled import Curves
 from tausweep.kernels.stats.resampling import interval
-from tausweep.sweeps.core.errors import InputError
+from tausweep.sweeps.core.errors import InputError, counted
 from tausweep.sweeps.core.notices import Notice, excluded_cells
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.settings import Settings
@@ -245,8 +245,9 @@ class Method(ABC, Generic[Options]):
         asked_ms, window_ms = self.params.max_lag_ms, bins * extent.bin_ms
         if bins < MIN_BINS:
             raise InputError(
-                f"{extent.source} has only {bins} bins in a window, and a fit needs {MIN_BINS}. "
-                "Use smaller bins or longer windows, and check that time is the last axis."
+                f"{extent.source} has only {counted(bins, 'bin')} in a window, and a fit needs {MIN_BINS}. "
+                "Use smaller bins or longer windows: window_ms is in ms, not seconds. Check that time is "
+                'the last axis, or name the axes, as in data.axes = ["time", "unit"].'
             )
         if asked_ms and asked_ms >= window_ms + 1e-9:
             raise InputError(
