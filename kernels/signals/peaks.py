@@ -21,6 +21,17 @@ _ERRORS = 3.0
 """The top of a rise and its foot must both be clear of each other by this many standard errors."""
 _BAND = 0.12
 """The spectrum is averaged over bands that are this share of their frequency wide."""
+_BRIDGE = 32
+"""A gap is short if a segment could hold this many of it."""
+
+
+def _bridged(segment: Floats, longest: int) -> Floats:
+    """Return a segment with straight lines across its short gaps, which as zeros could make a rhythm."""
+    places, valid = np.arange(len(segment)), np.flatnonzero(~np.isnan(segment))
+    if len(valid) == len(segment):
+        return segment
+    lengths = np.diff(valid, prepend=-1, append=len(segment))[np.searchsorted(valid, places)] - 1
+    return np.where(lengths <= longest, np.interp(places, valid, segment[valid]), segment)
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,7 @@ class RoughSpectrum:
         if len(usable) < MIN_SEGMENTS // 2:
             return None
         cut = cut[usable[:: 1 + (len(usable) - 1) // MOST_SEGMENTS]]
+        cut = np.array([_bridged(each, size // _BRIDGE) for each in cut])
         centred = np.nan_to_num(cut - np.nanmean(cut, axis=1, keepdims=True))
         # Each segment counts alike, so that a few artefacts do not make the spectrum as noisy as their own.
         centred /= np.maximum(centred.std(axis=1, keepdims=True), 1e-300)

@@ -6,6 +6,7 @@ only describes the units or the trials goes into their table.
 """
 
 import re
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from tausweep.sweeps.data.columns import Table
 from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.data.settings import BIN_IS_MISSING, Data
 from tausweep.sweeps.data.signals.file import cannot_be_counts
-from tausweep.sweeps.data.trials import Trials, refuse_repeats
+from tausweep.sweeps.data.trials import Trials
 
 MAX_VALUES = 10**9
 _CLOCK = re.compile(r"(t|times?|timestamps?|seconds)([\s_(\[]+(in )?(m?s|sec|seconds)[)\]]?)?", re.IGNORECASE)
@@ -78,7 +79,12 @@ def from_sheet(sheet: Sheet, label: str, data: Data) -> Recording:
             else list(map(str, range(len(columns))))
         )
         unit_places = np.arange(len(columns))[None]
-        refuse_repeats(unit_names, label, "unit")
+        name, count = Counter(unit_names).most_common(1)[0]
+        if count > 1:
+            raise InputError(
+                f"{label} has {count} columns named '{name}' in the line above its numbers. Give each its "
+                "own name, and remove any row of physical units below the names."
+            )
     shape = len(unit_names), len(trial_names), int(bins.max()) + 1
     if np.prod(shape, dtype=float) > MAX_VALUES:
         raise InputError(

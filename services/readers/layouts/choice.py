@@ -47,7 +47,7 @@ def has_row_per_spike(data: Data, has_time: bool, has_unit: bool, width: int) ->
 def from_sheet(sheet: Sheet, label: str, data: Data) -> SpikeFile | Recording:
     """Return the spikes or counts of a sheet, or raise an `InputError` that gives the key which reads it."""
     if not np.isfinite(sheet.values).any():
-        raise InputError(f"{label} holds no spikes. Check the file.")
+        raise InputError(f"{label} holds no {'samples' if data.says_signal else 'spikes'}. Check the file.")
     layout = "binned" if data.says_signal else data.layout or _evident_layout(sheet, data, label)
     if layout == "binned":
         return binned_table.from_sheet(sheet, label, data)

@@ -54,7 +54,7 @@ def read(source: TextSource, header: Header, is_real: bool, label: str, data: Da
     else:
         rows = _rows(text, header, label)
     if not rows:
-        raise InputError(f"{label} holds no spikes. Check the file.")
+        raise InputError(f"{label} holds no {'samples' if data.says_signal else 'spikes'}. Check the file.")
     top = header.names if is_real else rows[0][1]
     named = [name for name in (FREQUENCY, "unit", "trial", "time") if find_name(name, top)]
     if named == [FREQUENCY] and not (data.layout or data.sets("columns")):

@@ -76,3 +76,11 @@ def test_the_sums_of_a_session_are_those_of_its_valid_pairs():
         assert pairs[1, lag] == sum(kept[t] and kept[t + lag] for t in range(90, 200 - lag))
     line = (3 + 0.2 * np.arange(200)) * kept
     np.testing.assert_allclose(expected_signal(line, kept, 20, None), line, atol=1e-9)
+
+
+def test_gaps_at_a_steady_pace_are_no_rhythm_and_hide_none():
+    values = ou(np.random.default_rng(0), 1, 60_000, 40)
+    values[:, ::7] = np.nan
+    assert RoughSpectrum.of(values, 500).oscillation() is None
+    values += np.sin(2 * np.pi * 12 * np.arange(60_000) / 500)
+    assert RoughSpectrum.of(values, 500).oscillation().hz == 12

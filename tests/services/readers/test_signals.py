@@ -320,6 +320,19 @@ def test_a_column_of_rounded_times_is_no_channel(clock, tmp_path):
         read(counts=frame.drop(index=range(50, 52)), signal="continuous", sample_rate=512)
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Fz,Cz\nuV,uV\n1.5,-2\n-1,0.5\n", "2 columns named 'uV'.*row of physical units"),
+        ("Fz,Cz\n", "no samples"),
+    ],
+)
+def test_a_faulty_table_of_channels_is_explained(text, message, tmp_path):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "a.csv", signal="continuous", sample_rate=100)
+
+
 def test_a_table_of_channels_is_known_for_a_signal(tmp_path):
     frame, path = pd.DataFrame(CHANNELS), tmp_path / "a.csv"
     assert list(read(counts=frame, signal="continuous", sample_rate=100).units) == sorted(CHANNELS)
