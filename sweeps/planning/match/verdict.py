@@ -173,12 +173,19 @@ class Judge:
     def _missed(self, searched: Evaluation, confirmed: Score, *, by_chance: bool) -> Iterator[Notice]:
         """Yield the warning that the target was missed, and the advice that fits the cause."""
         if self._match.posterior:
+            is_judged, limit = math.isfinite(confirmed.chi_square), self._evaluator.evidence.limit
             text = (
                 f"no point fits the target: the nearest has a chi-square of {confirmed.chi_square:.3g}, and "
-                f"its 95% region ends at {self._evaluator.evidence.limit:.3g}. So match_posterior only holds "
-                "the least bad points, and the parameters get no intervals"
+                f"its 95% region ends at {limit:.3g}"
+                if is_judged
+                else "no point is known to fit the target: the nearest gave no result on fresh seeds"
+            )
+            text += (
+                ". So match_posterior only holds the least bad points, and the parameters get no intervals"
             )
             yield Notice("no_fit", text)
+            if not is_judged:
+                return
         elif searched.score.within:
             advice = "raise repeats and confirmations" if by_chance else "try more evaluations or repeats"
             text = f"within tolerance in the search, but not on fresh seeds: {advice}"

@@ -1,5 +1,8 @@
 """`match.posterior`, against posteriors that are known exactly."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -7,6 +10,7 @@ from scipy.stats import norm
 import tausweep
 from tausweep.services.cli.match_differences import describe_differences
 from tausweep.services.store.journal import Journal
+from tausweep.sweeps.planning.match.verdict import Judge
 from tausweep.testing import assert_same_tables
 
 SLOPES = np.array([[1.0, 1.0], [1.0, -2.0]])
@@ -102,6 +106,20 @@ def test_a_surrogate_that_misses_fresh_runs_is_given_up():
     row, samples = region(rough, {"a": aim(1, 0.05)}, "x", simulations=96)
     assert (row["surrogate"], row["warning_codes"]) == (False, "surrogate_failed; poor_sample")
     assert samples["a"].to_numpy() == pytest.approx(rough(samples["x"])["a"])
+
+
+def test_a_point_that_fails_on_fresh_seeds_is_not_called_a_misfit(monkeypatch):
+    def fails(self, name, point, count, repeats):
+        return on_seeds(self, name, replace(point, values={"x": math.nan}), count, repeats)
+
+    def noisy(x, rng):
+        return {"a": 1 / math.isfinite(x) * x + rng.normal() / 50}
+
+    on_seeds = Judge._on_seeds
+    monkeypatch.setattr(Judge, "_on_seeds", fails)
+    row = tausweep.run(spec(noisy, {"t": {"a": aim(2, 0.1)}}, "x"), workers=0).table("matches").iloc[0]
+    assert "the nearest gave no result on fresh seeds" in row["warnings"]
+    assert "out_of_reach" not in row["warning_codes"]
 
 
 def test_targets_are_compared_but_for_one_that_nothing_fits():
