@@ -63,7 +63,7 @@ class RoughSpectrum:
         if len(usable) < MIN_SEGMENTS // 2:
             return None
         cut = cut[usable[:: 1 + (len(usable) - 1) // MOST_SEGMENTS]]
-        cut = np.array([_bridged(each, size // _BRIDGE) for each in cut])
+        cut = np.array([_bridged(each, int(size) // _BRIDGE) for each in cut])
         centred = np.nan_to_num(cut - np.nanmean(cut, axis=1, keepdims=True))
         # Each segment counts alike, so that a few artefacts do not make the spectrum as noisy as their own.
         centred /= np.maximum(centred.std(axis=1, keepdims=True), 1e-300)

@@ -39,6 +39,8 @@ CODES = {
     "line_noise": "A signal has line noise at 50 or 60 Hz, with at least 2% of its variance.",
     "oscillation": "A signal oscillates, which bends a fit of exponentials.",
     "clipped": "A channel often lies at an end of its range. From 10% of its samples, the row is excluded.",
+    "artefacts": "A few samples of a signal lie far from the others, and have a quarter of its variance.",
+    "cut_short": "An EDF or BDF file has fewer records than its header says.",
     "flat_stretches": "A channel keeps one value for long stretches, which are taken for gaps.",
     "events_at_start": "The events all lie at the very start of a signal, as if their unit were wrong.",
     "drift": "The rate changes strongly over the session.",

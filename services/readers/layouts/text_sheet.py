@@ -104,7 +104,8 @@ def _with_missing_samples(values: Floats, rows: list[Row], text: str, header: He
 
     A line without delimiters is a sample only in a file of one column. Blanks that follow every row are none.
     """
-    width, blank, first = values.shape[1], [], rows[0][0]
+    width, first = values.shape[1], rows[0][0]
+    blank: list[int] = []
     for line, cells in split_rows(io.StringIO(text), header.delimiter):
         if line < first and not _is_missing(cells):
             blank = []

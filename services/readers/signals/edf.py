@@ -9,6 +9,7 @@ import numpy as np
 
 from tausweep.kernels.arrays import Floats
 from tausweep.sweeps.core.errors import InputError
+from tausweep.sweeps.core.notices import Notice
 
 _NO_SIGNALS = re.compile(r"[EB]DF Annotations|status|trigger", re.IGNORECASE)
 
@@ -23,6 +24,8 @@ class EdfHeader:
     record_s: float
     value_bytes: int
     is_discontinuous: bool
+    records: int
+    """The header says that there are this many, or -1 if the recorder did not know."""
 
     @classmethod
     def of(cls, path: Path) -> "EdfHeader":
@@ -36,7 +39,16 @@ class EdfHeader:
             float(fixed[244:252].strip(b"\0")) or 1.0,
             3 if fixed[0] == 255 else 2,
             fixed[193:197] == b"DF+D",
+            int(fixed[236:244].strip(b"\0 ") or -1),
         )
+
+    def cut_short(self, seconds: float) -> tuple[Notice, ...]:
+        """Return a warning if the `seconds` that were found are fewer than the header says."""
+        text = (
+            f"the file has only {seconds:,.6g} of the {self.records * self.record_s:,.6g} s that its header "
+            "gives: copy it again"
+        )
+        return (Notice("cut_short", text),) * (round(seconds / self.record_s) < self.records)
 
     def at_other_rates(self, rate_hz: float | None, label: str) -> dict[str, float]:
         """Return the rates of the channels that do not have this one, or by default the most common one.

@@ -64,7 +64,8 @@ def read(path: Path, label: str, data: Data) -> SignalFile:
         file = _from_raw(raw, samples, annotations, path.name, label)
     rates = " or ".join(f"{rate:g}" for rate in sorted(set(others.values())))
     note = f"left out: {counted(len(others), 'channel')} at {rates} Hz, which data.sample_rate can choose"
-    return replace(file, notes=file.notes + (note,) * bool(others))
+    doubts = header.cut_short(float(raw.n_times / raw.info["sfreq"])) if header else ()
+    return replace(file, notes=file.notes + (note,) * bool(others), warnings=doubts)
 
 
 def read_channels(path: Path, excluded: list[str], places: Sequence[int]) -> Array:

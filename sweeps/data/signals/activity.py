@@ -10,6 +10,7 @@ from tausweep.sweeps.core.errors import Excluded, count_phrase
 from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.data.overlap import independent_trials
 from tausweep.sweeps.data.recording import Recording
+from tausweep.sweeps.data.signals.quality import artefacts
 from tausweep.sweeps.data.signals.recording import SignalRecording
 
 MAINS_HZ = (50.0, 60.0)
@@ -27,7 +28,7 @@ class Signal:
     """These are the places of its trials among the recording's."""
     lengths: Array
     warnings: tuple[Notice, ...]
-    """These tell of line noise, clipping, dropouts, and channels or trials that were left out."""
+    """These tell of line noise, clipping, artefacts, dropouts, and channels or trials that were left out."""
 
 
 def summed_signal(
@@ -55,6 +56,8 @@ def summed_signal(
     if np.nanmin(values) == np.nanmax(values):
         raise Excluded("it is flat in all of its trials", code="constant")
     warnings += _line_noise(values, recording.bin_ms)
+    if recording.counts.looks_for_faults:
+        warnings += artefacts(values)
     return Signal(values, trials, recording.lengths[trials], tuple(warnings))
 
 

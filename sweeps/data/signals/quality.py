@@ -3,13 +3,15 @@
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
-from tausweep.sweeps.core.errors import Excluded
+from tausweep.sweeps.core.errors import Excluded, counted
 from tausweep.sweeps.core.notices import Notice
 
 SOME_CLIPPED, MUCH_CLIPPED = 0.01, 0.1
 """A channel is warned of, or excluded, if this share of its samples lies at the limits of its range."""
 FLAT_SAMPLES, FLAT_MS = 20, 100.0
 """A signal that keeps one value for at least this many samples, and this long, has dropped out."""
+FAR_DEVIATIONS, LOUD_ARTEFACTS = 8, 0.25
+"""Samples this many robust standard deviations out are warned of, if they have this share of the variance."""
 _LOOKED_AT = 200_000
 
 
@@ -37,6 +39,25 @@ def clipping(values: Floats, name: str) -> tuple[Notice, ...]:
     if share >= MUCH_CLIPPED:
         raise Excluded(f"{text}, which shortens any timescale", code="clipped")
     return (Notice("clipped", f"{text}: mark those stretches as bad"),) * bool(share >= SOME_CLIPPED)
+
+
+def artefacts(values: Floats) -> tuple[Notice, ...]:
+    """Return a warning if a few samples that lie far from the others have much of the variance."""
+    some = values.ravel()[:: 1 + values.size // _LOOKED_AT]
+    if not len(some := some[~np.isnan(some)]):
+        return ()
+    middle = np.median(some)
+    if not (deviation := 1.4826 * np.median(abs(some - middle))):
+        return ()
+    squares = ((values - middle) / deviation) ** 2
+    far = squares[squares > FAR_DEVIATIONS**2]
+    if not len(far) or (share := far.sum() / np.nansum(squares)) < LOUD_ARTEFACTS:
+        return ()
+    text = (
+        f"{share:.0%} of the variance lies in {counted(len(far), 'sample')} far from the others, so the fit "
+        "may be of artefacts: mark them as bad, or set them to NaN"
+    )
+    return (Notice("artefacts", text),)
 
 
 def dropouts(values: Floats, sample_ms: float) -> Array | None:

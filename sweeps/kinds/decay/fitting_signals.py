@@ -11,6 +11,7 @@ from tausweep.sweeps.core.codec import Shared
 from tausweep.sweeps.core.errors import Excluded
 from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.core.plans import Key
+from tausweep.sweeps.core.profiles import SHUFFLE_P
 from tausweep.sweeps.core.tables import Rows
 from tausweep.sweeps.data.signals.activity import oscillation_warnings, summed_signal
 from tausweep.sweeps.data.signals.spectra import Spectra
@@ -74,7 +75,15 @@ def _shuffle_p(signal: BlockedSignal, params: DecayParams) -> float:
     extent = signal.extent
     bins = extent.window(WINDOW_SCALES * extent.scale)
     factor = max(min(extent.scale // SHUFFLED_SCALE, bins // WINDOW_SCALES), 1)
-    windows = signal.windows(Lags(factor * extent.bin_ms, bins // factor, 1, 1))[0]
+    p = _shuffled(signal, Lags(factor * extent.bin_ms, bins // factor, 1, 1), params)
+    if p > SHUFFLE_P and factor > 1:
+        # Drift or an artefact can set so slow a scale that the signal's own timescale lies within one bin.
+        p = _shuffled(signal, Lags(extent.bin_ms, min(bins, WINDOW_SCALES * SHUFFLED_SCALE), 1, 1), params)
+    return p
+
+
+def _shuffled(signal: BlockedSignal, lags: Lags, params: DecayParams) -> float:
+    windows = signal.windows(lags)[0]
     for most in SHUFFLED_BINS:
         step = max(min(math.ceil(windows.size / most), len(windows) // FEW_BLOCKS), 1)
         part = valid_pairs.filled(valid_pairs.centred(windows[::step]))[0]

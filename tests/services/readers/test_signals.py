@@ -138,6 +138,24 @@ def test_an_edf_file_gives_its_channels_events_and_bad_stretches(tmp_path):
     np.testing.assert_allclose(unit(opened, "Oz"), 1e-6 * WAVES[3:, 890:900], rtol=1e-6)
 
 
+def test_a_few_huge_samples_get_a_warning():
+    spoiled = WAVES.copy()
+    spoiled[1, 500:503] = -99_999
+    recording = read(**RUN | {"counts": spoiled})
+    assert not summed_signal(recording, (0,), None).warnings
+    (warning,) = summed_signal(recording, (1,), None).warnings
+    assert warning.code == "artefacts"
+    assert "in 3 samples" in warning.text
+
+
+def test_an_edf_file_that_was_cut_short_gets_a_warning(tmp_path):
+    write_edf(path := tmp_path / "a.edf", CHANNELS, range(20))
+    assert not read(path).warnings
+    path.write_bytes(path.read_bytes()[:-2000])
+    (warning,) = read(path).warnings
+    assert "only 17 of the 20 s" in warning.text
+
+
 def test_the_records_of_a_discontinuous_edf_file_keep_their_times(tmp_path):
     write_edf(path := tmp_path / "a.edf", CHANNELS, [*range(10), *range(30, 40)], [(35, 0, "go")])
     assert gaps(unit(read(path), "Fz")) == list(range(1000, 3000))

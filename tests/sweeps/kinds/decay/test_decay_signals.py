@@ -191,3 +191,10 @@ def test_a_real_ecog_channel_and_hippocampal_theta(recordings):
     assert np.ceil(ecog.results.loc[1, ["acw50_ms", "tau1_ms", "acw0_ms"]].tolist()).tolist() == [14, 16, 25]
     theta = from_files(data | {"path": str(recordings / "lfp/hippocampus.npy")}).results
     assert "oscillation" in theta["warning_codes"][0]
+
+
+def test_drift_does_not_make_a_signal_pass_for_white_noise(run_of_20_ms):
+    drifting = run_of_20_ms[:60_000] + np.linspace(0, 10, 60_000)
+    knee = rows(drifting, ["knee"], shuffles=39).loc["knee"]
+    assert knee["status"] == "ok"
+    assert knee["tau1_ms"] == pytest.approx(20, rel=0.25)
