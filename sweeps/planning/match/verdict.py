@@ -173,7 +173,8 @@ class Judge:
     def _missed(self, searched: Evaluation, confirmed: Score, *, by_chance: bool) -> Iterator[Notice]:
         """Yield the warning that the target was missed, and the advice that fits the cause."""
         if self._match.posterior:
-            is_judged, limit = math.isfinite(confirmed.chi_square), self._evaluator.evidence.limit
+            limit = self._evaluator.evidence.limit
+            is_judged = confirmed.chi_square is not None and math.isfinite(confirmed.chi_square)
             text = (
                 f"no point fits the target: the nearest has a chi-square of {confirmed.chi_square:.3g}, and "
                 f"its 95% region ends at {limit:.3g}"
