@@ -8,7 +8,8 @@ A vector comes from `load`, and goes back by `store`. Vectors of one type combin
 and the right side may be a plain number. Comparing two vectors of 64 by < or == gives a word, with a bit for
 each place.
 
-Only `aligned_zeros`, `padded` and `bit_function` can be called from Python. Nothing here checks an index.
+Only `aligned_zeros`, `padded`, `processor_has` and `bit_function` can be called from Python. Nothing here
+checks an index.
 """
 
 import math
@@ -20,6 +21,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from tausweep.kernels.arrays import Array
@@ -82,6 +84,11 @@ def _suffix(vector: Vector) -> str:
 def _has(target: Any, feature: str) -> bool:
     """Say whether the processor that is compiled for has a feature, such as "avx2"."""
     return f"+{feature}" in target.codegen().magic_tuple()[2].split(",")
+
+
+def processor_has(feature: str) -> bool:
+    """Say the same outside of a compilation, so that Python can choose between two kernels."""
+    return _has(cpu_target.target_context, feature)
 
 
 def _pick(builder: Any, first: Any, second: Any, places: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.jit import compiled
-from tausweep.kernels.lattice.coincidences import add_coincidences, count_bits
+from tausweep.kernels.lattice.coincidences import add_coincidences, count_bits, counts_at_once
 from tausweep.kernels.lattice.gathering import place_in_traces, traces_of
 from tausweep.kernels.vectors import convert, flat, full, list_set_bits, load, store, where
 
@@ -31,7 +31,7 @@ def are_few(later: Array, max_lag: int, others: int) -> bool:
     sample, words = later[-17:], later.shape[1]
     changes, passes = count_bits(sample[1:] ^ sample[:-1]).mean(), 1 + (max_lag + 62) // (64 * _BLOCKS)
     by_changes = 23 * words + 11 * changes + others * (14 * words + passes * (950 + 14 * changes))
-    return bool(by_changes < others * 0.56 * words * max_lag)
+    return bool(by_changes < others * (0.24 if counts_at_once() else 0.56) * words * max_lag)
 
 
 class Changes:

@@ -2,17 +2,29 @@
 
 A frame has a bit for each node at one step, packed into 64-bit words.
 
-Counting a vector's bits takes several instructions. So sixteen vectors are first added place by place, into
-the binary digits `ones`, `twos`, `fours` and `eights`, and only what overflows is counted (Harley and Seal).
+Some processors count a vector's bits in one instruction, and there every vector is simply counted. Others
+need several. There, sixteen vectors are first added place by place, into the binary digits `ones`, `twos`,
+`fours` and `eights`, and only what overflows is counted (Harley and Seal). Both ways give the same counts.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from tausweep.kernels.arrays import Array, Floats
 from tausweep.kernels.jit import compiled, helper, inlined
-from tausweep.kernels.vectors import WORDS, bit_function, flat, full, load, lowest_set_bit, popcount, total
+from tausweep.kernels.vectors import (
+    WORDS,
+    bit_function,
+    flat,
+    full,
+    load,
+    lowest_set_bit,
+    popcount,
+    processor_has,
+    total,
+)
 
 u64 = np.uint64
 _ROUND = 16 * WORDS
@@ -77,6 +89,37 @@ def _add_shared_bits(later: Array, earlier: Array, words: int, out: Floats) -> N
             sums[lag] += shared
 
 
+@compiled
+def _add_counted_bits(later: Array, earlier: Array, words: int, out: Floats) -> None:
+    """Do as `_add_shared_bits` does, by counting every vector. Each one of `later` serves four lags."""
+    left, right, sums, last = flat(later), flat(earlier), flat(out), len(out) - 1
+    for start in range(last * words, later.size, _STRETCH):
+        stop = min(start + _STRETCH, later.size)
+        rest = stop - (stop - start) % WORDS
+        for lag in range(0, len(out), 4):
+            # Past the last lag, that one is counted again, and its count is dropped.
+            backs = lag, min(lag + 1, last), min(lag + 2, last), min(lag + 3, last)
+            a = b = c = d = full(WORDS, u64(0))
+            for i in range(start, rest, WORDS):
+                now = load(left, i, WORDS)
+                a = a + popcount(now & load(right, i - backs[0] * words, WORDS))
+                b = b + popcount(now & load(right, i - backs[1] * words, WORDS))
+                c = c + popcount(now & load(right, i - backs[2] * words, WORDS))
+                d = d + popcount(now & load(right, i - backs[3] * words, WORDS))
+            totals = total(a), total(b), total(c), total(d)
+            for k in range(min(4, len(out) - lag)):
+                shared = totals[k]
+                for i in range(rest, stop):
+                    shared += popcount(left[i] & right[i - backs[k] * words])
+                sums[lag + k] += shared
+
+
+@cache
+def counts_at_once() -> bool:
+    """Say whether this processor counts the bits of a vector in one instruction."""
+    return processor_has("avx512vpopcntdq")
+
+
 def add_coincidences(later: Array, earlier: Array, out: Floats) -> None:
     """Add to `out[lag]` how often a unit is active in `later` at t, and in `earlier` at t − lag.
 
@@ -84,7 +127,8 @@ def add_coincidences(later: Array, earlier: Array, out: Floats) -> None:
     frames are the past, which t does not run over.
     """
     shared = np.zeros(len(out))
-    _add_shared_bits(later.ravel(), earlier.ravel(), later.shape[1], shared)
+    add = _add_counted_bits if counts_at_once() else _add_shared_bits
+    add(later.ravel(), earlier.ravel(), later.shape[1], shared)
     out += shared
 
 

@@ -1,12 +1,14 @@
 """The bit-level kernels, against NumPy on unpacked units."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba import njit
 
-from tausweep.kernels.lattice import bitwise
+from tausweep.kernels.lattice import bitwise, coincidences
 from tausweep.kernels.lattice.bytewise import _next_words
 from tausweep.kernels.lattice.changes import Changes
 from tausweep.kernels.lattice.coincidences import add_coincidences, count_bits
@@ -17,13 +19,15 @@ from tausweep.kernels.vectors import flat, load, store
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=40)
 
 
+@pytest.mark.parametrize("at_once", [False, True])
 @seeded
 @given(words=st.integers(1, 200), steps=st.integers(1, 40), max_lag=st.integers(0, 9))
-def test_coincidences_are_lagged_products(words, steps, max_lag):
+def test_coincidences_are_lagged_products(at_once, words, steps, max_lag):
     later, earlier = np.random.default_rng(words).random((2, max_lag + steps, 64 * words)) < 0.6
     packed = [np.packbits(each, axis=1).view(np.uint64) for each in (later, earlier)]
     found = np.ones(max_lag + 1)
-    add_coincidences(*packed, found)
+    with patch.object(coincidences, "counts_at_once", lambda: at_once):
+        add_coincidences(*packed, found)
     naive = [(later[max_lag:] & earlier[max_lag - lag :][:steps]).sum() for lag in range(max_lag + 1)]
     np.testing.assert_array_equal(found - 1, naive)
     np.testing.assert_array_equal(count_bits(packed[0]), later.sum(axis=1))
