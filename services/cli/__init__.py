@@ -33,6 +33,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _collect_rarely() -> None:
-    """Look for garbage seldom, and not at the exit. Searching the libraries' objects is slow."""
-    gc.set_threshold(200_000, 5, 10)
+    """Look for garbage seldom, and not at the exit. Searching the libraries' objects is slow.
+
+    The first search waits longest, since the imports make most of the objects and next to no garbage.
+    """
+
+    def from_then_on(phase: str, info: dict[str, int]) -> None:
+        gc.set_threshold(200_000, 5, 10)
+
+    gc.set_threshold(1_000_000, 5, 10)
+    gc.callbacks.append(from_then_on)
     atexit.register(gc.freeze)
