@@ -72,8 +72,8 @@ def compare(
     nest: Texts = None,
     table: str = "results",
     join: Texts = None,
-    resamples: Annotated[int, Parameter(show=False)] = 4999,
-    seed: Annotated[int, Parameter(show=False)] = 0,
+    resamples: int = 4999,
+    seed: int = 0,
     profiles: Annotated[bool, Parameter(negative="--no-profiles")] = True,
     out: Path | None = None,
     figure: Path | None = None,
@@ -97,8 +97,8 @@ def compare(
         nest: Nest the rows in this column, widest level first. The default is session, or 5 or more animals.
         table: Take this table of the first run.
         join: Add the columns of this CSV or Parquet table of sessions, units, trials or conditions.
-        resamples: This has no effect, since no test is random.
-        seed: This has no effect either.
+        resamples: This is accepted for older scripts. It has no effect, since no test is random.
+        seed: This too is accepted, and has no effect.
         profiles: Pool the likelihood profiles of tau1_ms where there are any, or test the estimates alone.
         out: Save all columns of the answer in this .csv, .xlsx or .parquet file.
         figure: Draw each effect at every setting, or a correlation's scatter, as a .pdf, .svg or .png file.

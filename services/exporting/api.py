@@ -21,25 +21,25 @@ _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
 
 def export(
     run: RunLike,
-    out: str | os.PathLike[str] | None = None,
+    folder: str | os.PathLike[str],
     *,
     table: str | None = None,
     where: Where | None = None,
     drop_empty: bool = False,
-    folder: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """Write a run's estimates as a CSV file or an Excel workbook, with a dictionary of the columns.
 
     Integers stay integers, the open end of an interval is ``Inf``, and a name such as ``=1+1`` stays text. If
-    `out` is a folder, the spikes of a run of the kind "spiking" are written there as recordings instead.
+    you name a folder, the spikes of a run of the kind "spiking" are written there as recordings instead.
 
     Parameters
     ----------
     run : Run, str or path
         A run, or its folder or URI.
-    out : str or path
-        A file that ends in .csv or .xlsx. The dictionary of NAME.csv is written to NAME.columns.csv. A
-        workbook has it in the sheet "columns", and also has the methods paragraph and any search's matches.
+    folder : str or path
+        Where to write. For a table, give a file that ends in .csv or .xlsx. The dictionary of NAME.csv is
+        written to NAME.columns.csv. A workbook has it in the sheet "columns", and also has the methods
+        paragraph and any search's matches.
         Anything else is a new or empty folder. In it, each network that saved its spikes gets
         `<session>/spikes.parquet` and `<session>/units.parquet`, and `sessions.csv` lists them.
     table : str, optional
@@ -48,8 +48,6 @@ def export(
         Keep only the rows that meet this filter, such as ``"status=ok"`` or ``{"area": ["V1", "V4"]}``.
     drop_empty : bool, default False
         Whether to leave out the columns in which no row has a value, such as those of other methods.
-    folder : str or path, optional
-        A folder for the spikes, in place of `out`.
 
     Returns
     -------
@@ -75,10 +73,8 @@ def export(
     >>> pd.read_csv("gains.columns.csv")["unit"].tolist()
     ['not stated', 'index', 'none', 'ms']
     """
-    if (out is None) == (folder is None):
-        raise InputError('Name one place to write to, such as "estimates.xlsx".')
-    run, path = as_run(run), Path(out or folder or ".").expanduser()
-    if folder is None and is_table_file(path):
+    run, path = as_run(run), Path(folder).expanduser()
+    if is_table_file(path):
         return _write_table(run, path, table, where, drop_empty)
     if table or where or drop_empty:
         raise InputError(f"{path} is no name for a table. Give a file that ends in .csv or .xlsx.")

@@ -162,7 +162,7 @@ def test_an_export_that_fails_leaves_nothing_and_can_be_tried_again(spiking, tmp
     with pytest.raises(tausweep.InputError, match="cannot be written"), disk_full_after(1000):
         tausweep.export(spiking, folder)
     assert everything(tmp_path) == before
-    tausweep.export(spiking, folder)
+    tausweep.export(spiking, folder=folder)
     assert sorted(os.listdir(folder)) == ["network-0", "network-1", "sessions.csv"]
     assert folder != "empty" or stat.S_IMODE(os.stat(folder).st_mode) == 0o710
 
