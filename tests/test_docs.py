@@ -3,6 +3,7 @@
 import doctest
 import json
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -146,8 +147,9 @@ def test_the_third_tutorial_shows_the_bias_of_the_first_lag(tmp_path):
     [page for page in PAGES if page.stem not in NOT_RUN and {"sh", "python"} & dict(blocks(page)).keys()],
     ids=lambda page: page.name,
 )
-def test_a_pages_commands_run(page, folder):
-    follow(page, folder)
+def test_a_pages_commands_run(page, folder, tmp_path):
+    """Each page starts from what the tutorial left, so that the order of the pages does not matter."""
+    follow(page, shutil.copytree(folder, tmp_path / "page", symlinks=True))
 
 
 def test_the_clusters_commands_parse():

@@ -150,8 +150,8 @@ class Acw(Method[AcwOptions]):
     def _warnings(self, row: Block, lags: Lags, curves: Measured, first: int) -> Iterator[Notice]:
         if first and not lags.of_signal:
             text = (
-                f"lag 0 holds counting noise, so the curve is scaled to 1 at {lags.ms[first]:g} ms, and the "
-                "windows count from there"
+                "the data are taken for counts, whose lag 0 holds counting noise, so the curve is scaled "
+                f"to 1 at {lags.ms[first]:g} ms, and the windows count from there"
             )
             yield Notice("counting_noise", text)
         if row["tau1_ms"] < lags.bin_ms:
