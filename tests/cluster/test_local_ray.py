@@ -11,6 +11,7 @@ import sys
 import time
 import uuid
 from contextlib import suppress
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -35,6 +36,14 @@ tau_ms = [30]
 particles = 100
 min_acceptance = 0.006
 """
+GATED = """
+import os, time
+def f(x, rng):
+    time.sleep(0.1)
+    while x > 3 and os.path.exists(os.environ.get("TEST_GATE", "")):
+        time.sleep(0.1)
+    return {"y": x + rng.normal()}
+"""
 PATIENCE = 120
 
 
@@ -48,6 +57,18 @@ def spec(tmp_path_factory):
 @pytest.fixture(scope="module")
 def reference(spec):
     return tausweep.run(spec, workers=0)
+
+
+@pytest.fixture
+def held(tmp_path, monkeypatch):
+    """A sweep that cannot get past its first points until `release` is called, however fast the machine."""
+    spec, gate = tmp_path / "gated.toml", tmp_path / "gate"
+    (tmp_path / "gated.py").write_text(GATED)
+    spec.write_text(f'kind = "function"\nparams.function = "gated.py:f"\ngrid.x = {list(range(12))}\n')
+    reference = tausweep.run(spec, workers=0)
+    gate.touch()
+    monkeypatch.setenv("TEST_GATE", str(gate))
+    return SimpleNamespace(spec=spec, out=tmp_path / "run", reference=reference, release=gate.unlink)
 
 
 class Launch:
@@ -108,15 +129,22 @@ def launch():
             process.kill()
 
 
-def test_one_worker_listens_on_loopback_and_gives_the_same_tables(launch, spec, reference, tmp_path):
-    run = launch(TAUSWEEP, "run", spec, "--out", tmp_path, "--workers", 1)
-    run.until_committed(tmp_path)
-    sockets = [each for process in run.family() for each in process.net_connections()]
+def test_one_worker_gives_the_same_tables(launch, spec, reference, tmp_path):
+    assert launch(TAUSWEEP, "run", spec, "--out", tmp_path, "--workers", 1).end()[0] == 0
+    assert_same_tables(tausweep.open(tmp_path), reference)
+
+
+def test_a_local_run_listens_on_loopback(launch, held):
+    run, sockets = launch(TAUSWEEP, "run", held.spec, "--out", held.out, "--workers", 1), []
+    run.until_committed(held.out)
+    for process in run.family():
+        with suppress(psutil.NoSuchProcess):
+            sockets += process.net_connections()
     assert any(each.status == psutil.CONN_LISTEN for each in sockets)
     for address in (end for each in sockets for end in (each.laddr, each.raddr) if end):
         assert ipaddress.ip_address(address.ip.removeprefix("::ffff:")).is_loopback
+    held.release()
     assert run.end()[0] == 0
-    assert_same_tables(tausweep.open(tmp_path), reference)
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
@@ -131,25 +159,27 @@ def test_a_local_run_contacts_nothing(launch, spec, tmp_path):
 
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
-def test_a_stopped_run_leaves_nothing_and_resumes(launch, spec, reference, tmp_path, how, status):
-    command = (TAUSWEEP, "run", spec, "--out", tmp_path, "--workers", 2)
+def test_a_stopped_run_leaves_nothing_and_resumes(launch, held, how, status):
+    command = (TAUSWEEP, "run", held.spec, "--out", held.out, "--workers", 2)
     run = launch(*command)
-    run.until_committed(tmp_path)
+    run.until_committed(held.out)
     # A terminal sends Ctrl-C to the whole group; `kill -9` hits one process.
     (os.killpg if how == signal.SIGINT else os.kill)(run.process.pid, how)
     assert run.end()[0] == status
-    assert 0 < len(tausweep.open(tmp_path).results) < len(reference.results)
+    assert 0 < len(tausweep.open(held.out).results) < len(held.reference.results)
+    held.release()
     status, errors = launch(*command).end()
     assert (status, "Resuming after" in errors) == (0, True)
-    assert_same_tables(tausweep.open(tmp_path), reference)
+    assert_same_tables(tausweep.open(held.out), held.reference)
 
 
-def test_a_killed_actor_costs_only_time(launch, spec, reference, tmp_path):
-    run = launch(TAUSWEEP, "run", spec, "--out", tmp_path, "--workers", 2)
-    run.until_committed(tmp_path)
+def test_a_killed_actor_costs_only_time(launch, held):
+    run = launch(TAUSWEEP, "run", held.spec, "--out", held.out, "--workers", 2)
+    run.until_committed(held.out)
     next(process for process in run.family() if "ray::_Worker" in " ".join(process.cmdline())).kill()
+    held.release()
     assert run.end()[0] == 0
-    assert_same_tables(tausweep.open(tmp_path), reference)
+    assert_same_tables(tausweep.open(held.out), held.reference)
 
 
 @pytest.mark.parametrize("server", ["raylet", "gcs_server"])
