@@ -35,7 +35,7 @@ THOROUGH = re.compile(
         ]
     )
 )
-"""With these tests, the suite would take over half an hour on two cores. `-m thorough` runs them."""
+"""These tests would add several minutes to every run of the suite. `-m thorough` runs them."""
 
 
 @pytest.hookimpl(tryfirst=True)
