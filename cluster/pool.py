@@ -264,8 +264,8 @@ class ActorPool:
     def _end_long_repeats(self) -> None:
         """Kill the actors that are long at work on a call that was moved away. `resize` replaces them.
 
-        `ray.cancel` stops only a call that has yet to be sent. A busy actor does not look at its queue, so it
-        begins the next call before it hears of that, and then cannot be interrupted.
+        `ray.cancel` is sure to stop only a call that has yet to be sent. A busy actor does not look at its
+        queue, so it mostly begins the next call before it hears of that, and then cannot be interrupted.
         """
         while self._repeating:
             future, actor = next(iter(self._repeating.items()))

@@ -226,6 +226,7 @@ class TestOnRealRay:
         assert sorted(two.answers) == [(ticket, f"result {ticket}") for ticket in (0, 2, 3, 4)]
 
     def test_an_actor_is_replaced_if_it_is_long_at_a_call_that_was_moved_away(self, two, monkeypatch):
+        monkeypatch.setattr(pool.ray, "cancel", lambda _: None)  # It mostly comes too late, but not always.
         two.collect_until(lambda: two.runs(2))
         two.end(0)
         two.collect_until(lambda: two.answers and two.runs(2) == 2)
