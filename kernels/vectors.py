@@ -91,6 +91,10 @@ def processor_has(feature: str) -> bool:
     return _has(cpu_target.target_context, feature)
 
 
+REGISTER_BYTES = BYTES if processor_has("avx512f") else BYTES // 2
+"""A kernel that keeps many running sums sizes its vectors by this, so that the sums stay in the registers."""
+
+
 def _pick(builder: Any, first: Any, second: Any, places: Any) -> Any:
     """Return these `places` of two vectors that are laid end to end."""
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(places)), list(places)))

@@ -14,11 +14,11 @@ import numpy as np
 from tausweep.kernels.arrays import Array, Floats, Singles
 from tausweep.kernels.jit import compiled
 from tausweep.kernels.stats.resampling import drawn_in_slabs
-from tausweep.kernels.vectors import flat, full, load, multiply_add, padded, total
+from tausweep.kernels.vectors import BYTES, REGISTER_BYTES, flat, full, load, multiply_add, padded, total
 
 TIMESCALES = 4
 """The test tries this many values of τ. The kernel spells out a line for each."""
-_LANES = 32
+_LANES = 32 if REGISTER_BYTES == BYTES else 8
 """This many trials advance together. Their ten running sums then fill the processor's registers."""
 
 

@@ -7,12 +7,14 @@ from scipy import fft, linalg
 
 from tausweep.kernels.arrays import Array, Floats, Singles
 from tausweep.kernels.jit import compiled
-from tausweep.kernels.vectors import convert, flat, full, load, multiply_add, store
+from tausweep.kernels.vectors import REGISTER_BYTES, convert, flat, full, load, multiply_add, store
 
-_THIRD = 64
+_REGISTER = REGISTER_BYTES // 4
+"""A register holds this many numbers in single precision."""
+_THIRD = 4 * _REGISTER
 _LANES = 3 * _THIRD
-"""This many lags are summed together, which fills twelve of the widest registers."""
-_DIRECT_LAGS = 4 * _LANES
+"""This many lags are summed together, which fills twelve registers."""
+_DIRECT_LAGS = 768
 """Up to this many lags, multiplying them out is quicker than a Fourier transform."""
 _RUN = 2048
 """This many products are summed in single precision, before the sum joins one in double precision."""
@@ -26,11 +28,11 @@ def _add_block_products(padded: Singles, edges: Array, found: Floats) -> None:
             for begin in range(edges[block], edges[block + 1], _RUN):
                 end = begin + _RUN if begin + _RUN < edges[block + 1] else edges[block + 1]
                 near = middle = far = full(_THIRD, np.float32(0))
-                for start in range(begin, end, 64):
-                    for first in range(start, start + 16):
+                for start in range(begin, end, _THIRD):
+                    for first in range(start, start + _REGISTER):
                         # Bins that lie a register apart are multiplied by mostly the same registers.
                         for apart in range(4):
-                            t = first + 16 * apart
+                            t = first + _REGISTER * apart
                             now = x[t] * np.float32(t < end)
                             near = multiply_add(load(x, t + lag, _THIRD), now, near)
                             middle = multiply_add(load(x, t + lag + _THIRD, _THIRD), now, middle)
@@ -49,7 +51,7 @@ def block_products(values: Floats | Singles, edges: Array, lags: int) -> Floats:
     """
     if values.dtype == np.float32 and lags <= _DIRECT_LAGS:
         found = np.zeros((len(edges) - 1, lags + -lags % _LANES))
-        padded = np.concatenate([values, np.zeros(found.shape[1] + 64, np.float32)])
+        padded = np.concatenate([values, np.zeros(found.shape[1] + _THIRD, np.float32)])
         _add_block_products(padded, np.clip(edges, 0, len(values)).astype(np.int64), found)
         return found[:, :lags]
     padded, found = np.pad(values.astype(float, copy=False), (0, lags)), np.empty((len(edges) - 1, lags))
