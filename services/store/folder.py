@@ -154,7 +154,7 @@ class RunFolder:
                 _check_names(manifest)
         except FileNotFoundError:
             raise InputError(f"{self.path} has no run.json. Give the folder that a run wrote.") from None
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, RecursionError):
             raise InputError(
                 f"{self.path}: run.json is damaged, or not tausweep's. Use another folder."
             ) from None

@@ -13,6 +13,21 @@ _PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
 _KEY = rf"{_PART}(?:\.{_PART})*+"
 _LONG_KEY = re.compile(rf"(?:\.{_PART}){{{MAX_DEPTH}}}")
 _HEADER_OR_KEY = re.compile(rf"^(?:[ \t]*+\[\[?({_KEY})\]\]?[ \t]*+(?:#.*)?$|({_KEY})=)", re.MULTILINE)
+_TEXT_OR_BRACKET = re.compile(
+    "|".join(
+        [
+            r'"{3}(?:[^"\\]++|\\.|"(?!""))*+"{0,5}',
+            r"'{3}(?:[^']++|'(?!''))*+'{0,5}",
+            r'"(?:[^"\\\n]++|\\.)*+"?',
+            r"'[^'\n]*+'?",
+            r"#[^\n]*+",
+            r"(?P<opening>[\[{])",
+            r"(?P<closing>[\]}])",
+        ]
+    ),
+    re.DOTALL,
+)
+"""TOML's four kinds of string, closed or not, a comment, or a bracket outside them."""
 _BAD_ESCAPES = ("Invalid hex value", "Unescaped '\\'", "Escaped character")
 _OPEN_STRINGS = ("Illegal character '\\n'", "Unterminated string")
 
@@ -31,16 +46,18 @@ def parse_toml(text: str) -> dict[str, Any]:
     """
     if found := _LONG_KEY.search(text):  # Parsing it would take memory by the square of its length.
         raise _fault(text, found.start(), TOO_DEEP)
+    if (place := _too_deep_bracket(text)) is not None:
+        raise _fault(text, place, TOO_DEEP)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         if (place := _bad_backslash(text, str(error))) is None:
             raise
         problem = f"in double quotes, a backslash starts an escape. {BACKSLASH_FIX}"
-    except (RecursionError, ValueError) as error:
-        problem = TOO_DEEP if isinstance(error, RecursionError) else TOO_MANY_DIGITS
-        # These errors have no place, so it is the end of the shortest beginning that fails.
-        place = bisect_left(range(len(text)), True, key=lambda end: _overwhelms(text[: end + 1]))
+    except ValueError:
+        problem = TOO_MANY_DIGITS
+        # This error has no place, so it is the end of the shortest beginning that fails.
+        place = bisect_left(range(len(text)), True, key=lambda end: _has_too_many_digits(text[: end + 1]))
     raise _fault(text, place, problem)
 
 
@@ -54,10 +71,27 @@ def parse_value(text: str) -> Any:
     return value
 
 
-def _overwhelms(text: str) -> bool:
+def _too_deep_bracket(text: str) -> int | None:
+    """Return the place of the first list or table that lies within more than `MAX_DEPTH` others.
+
+    Catching the parser's `RecursionError` would not do: any clean-up that the garbage collector starts
+    while the stack is full fails too, and prints a traceback.
+    """
+    depth = 0
+    for found in _TEXT_OR_BRACKET.finditer(text):
+        if found["opening"]:
+            if depth > MAX_DEPTH:
+                return found.start()
+            depth += 1
+        elif found["closing"]:
+            depth -= 1
+    return None
+
+
+def _has_too_many_digits(text: str) -> bool:
     try:
         tomllib.loads(text)
-    except (RecursionError, ValueError) as error:
+    except ValueError as error:
         return not isinstance(error, tomllib.TOMLDecodeError)
     return False
 

@@ -68,6 +68,12 @@ def test_what_is_too_deep_or_too_long(refusal, key, value, problem):
     assert line.endswith(problem)
 
 
+def test_a_manifest_that_is_too_deep_is_damaged():
+    Path("run.json").write_text("[" * 100_000)
+    with pytest.raises(InputError, match=r"run\.json is damaged"):
+        tausweep.open(".")
+
+
 def test_the_same_from_python():
     endless = {}
     endless["x"] = endless
