@@ -11,7 +11,7 @@ from tausweep.services.compare.answers import animal_columns, contrast_columns, 
 from tausweep.sweeps.core.errors import InputError
 from tausweep.sweeps.figures.view import split_by, varying_columns
 from tausweep.sweeps.kinds.wording.phrases import listed
-from tausweep.sweeps.kinds.wording.references import BELL
+from tausweep.sweeps.kinds.wording.references import BELL, BENJAMINI, CUZICK, SIMES
 
 Answer = str | os.PathLike[str] | pd.DataFrame
 _NEEDED = ("value", "test", "p_value", "replicates", "n_replicates")
@@ -21,7 +21,7 @@ _TESTS = {
     "profiles": "a log-normal model that was fitted to the units' likelihood profiles",
     "Mann-Whitney": "the Mann–Whitney test",
     "Wilcoxon": "Wilcoxon's signed-rank test",
-    "Cuzick": "Cuzick's rank test for a trend",
+    "Cuzick": f"a rank test for a trend ({CUZICK})",
     "Spearman": "Spearman's coefficient",
     "Pearson": "Pearson's coefficient",
     "least squares": "least squares",
@@ -83,9 +83,9 @@ def _analyses(rows: pd.DataFrame) -> Iterator[str]:
             columns = _names(terms.str.replace(r"\[.*?\]", "", regex=True))
             yield f"The regression of {values} on {columns} used {test}."
     if "a" in contrasts and len(rows[["a", "b"]].drop_duplicates()) > rows["by"].nunique():
-        yield "Simes's test of the pairs was the test of all groups at once."
+        yield f"The p-values of the pairs were combined into one test of all groups ({SIMES})."
     if len(rows[contrasts].drop_duplicates()) > 1 + ("term" in contrasts):
-        yield "Corrected p-values control the false discovery rate, by Benjamini and Yekutieli's method."
+        yield f"Corrected p-values control the false discovery rate ({BENJAMINI})."
     if settings := varying_columns(rows, setting_columns(rows)):
         what = next(words for name, words in _ANALYSES.items() if name in contrasts)
         yield f"The {what} was repeated for each value of {listed(settings)}."

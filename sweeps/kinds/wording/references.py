@@ -17,6 +17,11 @@ BELL = Reference(
     "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors for linear regression with multi-stage "
     "samples. Survey Methodology 28, 169–181.",
 )
+BENJAMINI = Reference(
+    "Benjamini and Yekutieli, 2001",
+    "Benjamini Y, Yekutieli D (2001). The control of the false discovery rate in multiple testing under "
+    "dependency. Annals of Statistics 29, 1165–1188.",
+)
 CIRILLO = Reference(
     "Cirillo et al., 2018",
     "Cirillo R, Fascianelli V, Ferrucci L, Genovesio A (2018). Neural intrinsic timescales in the macaque "
@@ -26,6 +31,9 @@ CUTTS = Reference(
     "Cutts and Eglen, 2014",
     "Cutts CS, Eglen SJ (2014). Detecting pairwise correlations in spike trains: an objective comparison of "
     "methods and application to the study of retinal waves. Journal of Neuroscience 34, 14288–14303.",
+)
+CUZICK = Reference(
+    "Cuzick, 1985", "Cuzick J (1985). A Wilcoxon-type test for trend. Statistics in Medicine 4, 87–90."
 )
 DEL_MORAL = Reference(
     "Del Moral et al., 2006",
@@ -66,6 +74,11 @@ SHI = Reference(
     "Shi et al., 2025",
     "Shi Y-L, Zeraati R, International Brain Laboratory, Levina A, Engel TA (2025). Brain-wide organization "
     "of intrinsic timescales at single-neuron resolution. bioRxiv, doi:10.1101/2025.08.30.673281.",
+)
+SIMES = Reference(
+    "Simes, 1986",
+    "Simes RJ (1986). An improved Bonferroni procedure for multiple tests of significance. Biometrika 73, "
+    "751–754.",
 )
 SPITMAAN = Reference(
     "Spitmaan et al., 2020",

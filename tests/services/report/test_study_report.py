@@ -94,9 +94,9 @@ def test_the_methods_give_the_bins_the_exclusions_a_reference_and_the_tests(run,
 @pytest.mark.parametrize(
     ("options", "said", "unsaid"),
     [
-        ({"by": "area"}, ["Mann–Whitney", "Simes", "Yekutieli"], "trend"),
+        ({"by": "area"}, ["Mann–Whitney", "Simes RJ (1986)", "Yekutieli D (2001)"], "trend"),
         ({"by": "area", "where": "area!=c"}, ["The groups of “area” were compared"], "Simes"),
-        ({"order": "a,b,c"}, ["Cuzick"], "Yekutieli"),
+        ({"order": "a,b,c"}, ["Cuzick J (1985)"], "Yekutieli"),
         ({"correlate": "depth"}, ["of “tau1_ms” with “depth” was tested with Spearman"], "Simes"),
         ({"on": "area + depth"}, ["on “area” and “depth” used a linear mixed model"], "intercept”"),
     ],
