@@ -35,7 +35,8 @@ def sensitivity(view: View) -> Figure:
         table = indices_of(view, outputs[: 1 if groups else MAX_PANELS], groups).dropna(subset="first_order")
     except InputError:
         raise NothingToDraw from None
-    every = split_by(table, list(table.columns[: list(table.columns).index("parameter")]))
+    names = list(table.columns[: list(table.columns).index("parameter")])
+    every = view.ordered_groups(table, names) if groups else split_by(table, names)
     figure, made = drawing.panels(min(len(every), MAX_PANELS))
     doubts: dict[str, None] = {}
     for axes, (labels, own) in zip(made, every, strict=False):

@@ -193,3 +193,14 @@ _rbd_fast()
 assert pickle._Pickler.dispatch == before
 """
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
+
+
+def test_the_figure_has_the_groups_in_the_order_that_was_asked_for():
+    data = {"units": 2, "trials": 50, "window_ms": 400, "bin_ms": 10, "rate_hz": 400, "tau_ms": 30}
+    grid = {"data.synthetic.tau_ms": [20, 60], "max_lag_ms": [150, 200]}
+    units = pd.DataFrame({"unit": [0, 1], "area": ["MT", "V1"]})
+    spec = {"kind": "decay", "data": {"synthetic": data, "units": units}, "params": {"resamples": 40}}
+    run = tausweep.run(spec | {"grid": grid}, workers=0)
+    for order in ["MT", "V1"], ["V1", "MT"]:
+        panels = run.figure("sensitivity", by="area", order=order).axes
+        assert [axes.get_title()[-2:] for axes in panels] == order
