@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from tausweep.sweeps.core.codec import digest
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.data.clock import in_seconds
 from tausweep.sweeps.data.columns import Table
 from tausweep.sweeps.data.cutting import cut_into_windows
+from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.data.selection import chosen_counts
 from tausweep.sweeps.data.settings import Data, EventEnd
+from tausweep.sweeps.data.signals.cutting import cut_signal
+from tausweep.sweeps.data.signals.file import SamplesInMemory, SignalFile
 from tausweep.sweeps.data.source import Source
 from tausweep.sweeps.data.spikes import SpikeFile
 from tausweep.sweeps.planning.sessions import Fingerprint
@@ -38,7 +43,10 @@ class SyntheticSession:
     def _draw(self) -> Source:
         data, key = self.data, self.key
         if data.synthetic:
-            return chosen_counts(data.synthetic.generate(key), data, None, self.units)
+            drawn = data.synthetic.generate(key)
+            if data.synthetic.counts == "none" and data.guesses_signal:
+                return self._as_signal(drawn)
+            return chosen_counts(drawn, data, None, self.units)
         if data.synthetic_task:
             return data.synthetic_task.generate(key)
         if data.synthetic_spikes:
@@ -47,6 +55,19 @@ class SyntheticSession:
         window = (0.0, EventEnd(event="end"))
         known = {"bin_ms": data.synthetic_onoff.bin_ms, "align": "start", "window_ms": window}
         return self._from_spikes(data.synthetic_onoff.generate(key), data.model_copy(update=known))
+
+    def _as_signal(self, drawn: Recording) -> Source:
+        """Take a rate from which no counts were drawn as a continuous signal, with no artefacts to find."""
+        file = SignalFile(
+            SamplesInMemory(np.asarray(drawn.counts)),
+            drawn.bin_ms,
+            drawn.units,
+            drawn.unit_columns,
+            trials=drawn.trials.table if drawn.trials else None,
+            has_epochs=True,
+        )
+        data = self.data.model_copy(update={"infer_spans": False})
+        return cut_signal(file, data, None, self.units, drawn.source, None)
 
     def _from_spikes(self, file: SpikeFile, data: Data) -> Source:
         """Cut synthetic spikes as those of a file are, though their clock and spans need no checking."""

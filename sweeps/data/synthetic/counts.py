@@ -57,7 +57,7 @@ class Synthetic(Settings):
     """The oscillation has this share of the variance."""
     counts: Literal["poisson", "gamma", "gaussian", "none"] = "poisson"
     """Counts are drawn from a `"poisson"`, `"gamma"` or `"gaussian"` distribution. `"none"` gives the
-    unclipped rate itself.
+    unclipped rate itself, as a continuous signal.
     """
     dispersion: Positive = 1.0
     """This is the variance over the mean at a given rate, for gamma and Gaussian counts."""
