@@ -7,6 +7,9 @@ CODES = {
     "prior_edge": "A parameter's posterior leans on an edge of its prior.",
     "unused_prior": "A prior was given for a parameter that is not free in this fit.",
     "bad_fit": "The data's curve differs from those that the posterior predicts.",
+    "rate_often_zero": (
+        "The fitted rate is mostly zero, so its autocorrelation falls faster than the reported timescales."
+    ),
     "weak_evidence": "The model is selected with a Bayes factor below 3.",
     "first_lags_skipped": "The fit starts after lags that refractoriness or bursts bend.",
     "signal_left_out": "Less than half of a signal lies in windows that its gaps let the fit use.",

@@ -12,6 +12,8 @@ from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.core.tables import Block, Rows, append_rows, estimates, flags, floats, integers, texts
 from tausweep.sweeps.kinds.abc.fitting import Fit
 from tausweep.sweeps.kinds.abc.layout import band_matrix
+from tausweep.sweeps.kinds.abc.mixture import Mixture
+from tausweep.sweeps.kinds.abc.model import Model
 from tausweep.sweeps.kinds.abc.params import ESTIMATES, AbcParams
 from tausweep.sweeps.kinds.abc.profile import PROFILED, profile
 
@@ -54,6 +56,8 @@ WEAK_BAYES_FACTOR = 3
 BAD_FIT = 0.01
 """A model fits badly if the p-value of its goodness of fit is below this."""
 FEW_PARTICLES = 20
+OFTEN_ZERO = 2
+"""From this standard deviation over the mean, clipping shortens a rate's timescale by over a quarter."""
 
 
 def rows_of_fits(key: Key, fits: Sequence[Fit], params: AbcParams) -> Rows:
@@ -115,7 +119,7 @@ def _result(key: Key, fit: Fit, params: AbcParams) -> Block:
         row[f"{name}_map"] = peaks[name][0]
     bands = band_matrix(observation.layout, params.band_count)
     chi2, dof, p = posterior.goodness_of_fit(observation.curve @ bands, fit.predicted @ bands)
-    warnings = [*observation.warnings, *model.warnings, *_prior_warnings(key, fit)]
+    warnings = [*observation.warnings, *model.warnings, *_prior_warnings(key, fit), *_clipping(model, row)]
     if p < BAD_FIT:
         warnings.append(
             Notice("bad_fit", f"fits badly (chi-squared {chi2:.0f} on {dof} bands): look at the curves")
@@ -149,6 +153,19 @@ def _result(key: Key, fit: Fit, params: AbcParams) -> Block:
         "draws": fit.draws,
         "simulations": fit.simulations,
     }
+
+
+def _clipping(model: Model, row: Block) -> Iterator[Notice]:
+    """Yield a warning if the fitted rate is zero so often that it decays much faster than its timescales."""
+    if not isinstance(model, Mixture) or model.counts == "none":
+        return
+    variation = np.sqrt(row["c_rate"] * model.observation.variance) / model.observation.mean
+    if variation > OFTEN_ZERO:
+        yield Notice(
+            "rate_often_zero",
+            f"the fitted rate is mostly zero (its standard deviation is {variation:.2g} times its mean), so "
+            "its autocorrelation falls faster than these timescales: compare with decay",
+        )
 
 
 def _prior_warnings(key: Key, fit: Fit) -> Iterator[Notice]:

@@ -198,6 +198,21 @@ def test_a_lattices_electrodes_have_its_exact_curve_and_its_own_tables_stay():
     assert impossible.reason_code[0] == "impossible_network"
 
 
+def test_abc_finds_a_lattices_fast_timescale_in_a_signal_and_warns_that_counts_lengthen_it():
+    params = {"method": "exact", "side": 16, "p_s": 0.88, "branching": 0.98, "p_ext": 4e-4, "max_lag_ms": 100}
+    fit = {"models": "two_tau", "max_lag_ms": 100, "particles": 100}
+    measure = {"kind": "abc", "params": fit, "bin_ms": 1, "trials": 500, "trial_ms": 400, "units": 1}
+    signal, counts = (
+        tausweep.run({"kind": "lattice", "params": params, "measure": measure | own}, workers=0).results.loc[
+            0
+        ]
+        for own in ({"signal": True, "units": 4}, {"bin_ms": 2})
+    )
+    assert signal.measured_tau1_ms == pytest.approx(signal.tau1_ms, rel=0.3)
+    assert counts.measured_tau1_ms > 2 * counts.tau1_ms
+    assert "rate_often_zero" in counts.warning_codes
+
+
 def test_a_rate_networks_units_have_its_own_curve_at_bins_that_its_step_does_not_divide():
     params = {"units": 100, "gain": 2.5, "self_coupling": 0, "time_constant_ms": 4, "duration": 3000}
     measure = {"bin_ms": 2.5, "units": 100, "trial_ms": 2000, "params": QUICK | {"max_lag_ms": 40}}

@@ -221,3 +221,10 @@ def test_a_choice_on_a_small_bayes_factor_is_warned_of(monkeypatch, factor, warn
     results = tausweep.run(quick_spec(params={"models": ["one_tau", "two_tau"]}), workers=0).results
     assert results["selected"].tolist() == [False, True]
     assert results["warning_codes"].str.contains("weak_evidence").tolist() == [False, warned]
+
+
+@pytest.mark.parametrize(("rate_cv", "is_warned_of"), [(1, False), (3, True)])
+def test_a_rate_that_is_mostly_zero_keeps_its_timescale_and_gets_a_warning(rate_cv, is_warned_of):
+    (row,) = fit({"rate_hz": 100, "rate_cv": rate_cv, "trials": 600}).results.to_dict("records")
+    assert_recovered(row, "tau1_ms", 40, widest=2)
+    assert ("rate_often_zero" in row["warning_codes"]) == is_warned_of
