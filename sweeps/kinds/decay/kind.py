@@ -58,6 +58,9 @@ class Decay(CohortKind[DecayParams]):
     def blank_rows(self, params: DecayParams) -> list[Block]:
         return [{"method": method} for method in params.methods]
 
+    def guesses_signal(self, params: DecayParams) -> bool:
+        return any("signal" in method_class(name).reads for name in params.methods)
+
     def unit_sets(self, params: DecayParams, data: Shared[Source]) -> list[UnitSet]:
         for method in params.chosen_methods:
             method.lags_for(data.value)
