@@ -11,6 +11,7 @@ All fits are of synthetic data, with default priors and sampler settings. The pa
   median widths in log τ. An interval that is open, or missing, is infinitely wide, so it is also given for
   just the neurons whose interval `decay` closes. That choice of neurons favours `decay`.
 - `choice`: how often the default sampler selects two timescales over one.
+- `clipping`: rates that are ever more often zero, with the first lag that the fit chooses and from one bin.
 - `check`: how often the emulator's check finds a fault of known size, with its early looks and on all 300
   simulations alone. And how often ever sparser neurons make a fit give its emulator up.
 """
@@ -143,6 +144,17 @@ def choice(fit: Fitter) -> None:
     print(f"Selected\n{pd.DataFrame(table).T.to_string()}", flush=True)
 
 
+def clipping(fit: Fitter) -> None:
+    frames = []
+    for rate_cv in 1, 2, 3, 4:
+        data = {"trials": 300, "bin_ms": 5, "rate_hz": 100, "rate_cv": rate_cv, "tau_ms": 40}
+        for seed, (first_lag, params) in enumerate({"chosen": {}, "one bin": {"first_lag_ms": 5}}.items()):
+            results = fit("abc", 500 + 10 * rate_cv + seed, data, {"models": "one_tau"} | params)
+            rows = intervals(results.assign(distance="whitened")).query("parameter == 'tau'")
+            frames.append(rows.assign(rate_cv=rate_cv, first_lag=first_lag))
+    print(summary(pd.concat(frames), ["first_lag", "rate_cv"]), end="\n\n", flush=True)
+
+
 def faults_found(tries: int = 300) -> None:
     rng, table = np.random.default_rng(0), {}
     for name, fault in FAULTS.items():
@@ -170,7 +182,7 @@ def emulators_given_up(fit: Fitter) -> None:
 
 
 def main() -> None:
-    parts = ["coverage", "others", "decay", "choice", "check"]
+    parts = ["coverage", "others", "decay", "choice", "clipping", "check"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--repeats", type=int, default=30, help="data sets for each scenario")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
@@ -200,6 +212,8 @@ def main() -> None:
         against_decay(fit)
     if "choice" in options.only:
         choice(fit)
+    if "clipping" in options.only:
+        clipping(fit)
     if "check" in options.only:
         faults_found()
         emulators_given_up(fit)

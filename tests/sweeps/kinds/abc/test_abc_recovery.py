@@ -225,6 +225,7 @@ def test_a_choice_on_a_small_bayes_factor_is_warned_of(monkeypatch, factor, warn
 
 @pytest.mark.parametrize(("rate_cv", "is_warned_of"), [(1, False), (3, True)])
 def test_a_rate_that_is_mostly_zero_keeps_its_timescale_and_gets_a_warning(rate_cv, is_warned_of):
-    (row,) = fit({"rate_hz": 100, "rate_cv": rate_cv, "trials": 600}).results.to_dict("records")
+    """No lag is skipped, since these counts have no bursts. The manual gives the bias if some are."""
+    (row,) = fit({"rate_hz": 100, "rate_cv": rate_cv}, {"first_lag_ms": 5}).results.to_dict("records")
     assert_recovered(row, "tau1_ms", 40, widest=2)
     assert ("rate_often_zero" in row["warning_codes"]) == is_warned_of
