@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tausweep.sweeps.core.codec import digest
 from tausweep.sweeps.core.plans import Key
 from tausweep.sweeps.data.clock import in_seconds
@@ -13,7 +11,7 @@ from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.data.selection import chosen_counts
 from tausweep.sweeps.data.settings import Data, EventEnd
 from tausweep.sweeps.data.signals.cutting import cut_signal
-from tausweep.sweeps.data.signals.file import SamplesInMemory, SignalFile
+from tausweep.sweeps.data.signals.file import bins_as_epochs
 from tausweep.sweeps.data.source import Source
 from tausweep.sweeps.data.spikes import SpikeFile
 from tausweep.sweeps.planning.sessions import Fingerprint
@@ -58,16 +56,8 @@ class SyntheticSession:
 
     def _as_signal(self, drawn: Recording) -> Source:
         """Take a rate from which no counts were drawn as a continuous signal, with no artefacts to find."""
-        file = SignalFile(
-            SamplesInMemory(np.asarray(drawn.counts)),
-            drawn.bin_ms,
-            drawn.units,
-            drawn.unit_columns,
-            trials=drawn.trials.table if drawn.trials else None,
-            has_epochs=True,
-        )
         data = self.data.model_copy(update={"infer_spans": False})
-        return cut_signal(file, data, None, self.units, drawn.source, None)
+        return cut_signal(bins_as_epochs(drawn), data, None, self.units, drawn.source, None)
 
     def _from_spikes(self, file: SpikeFile, data: Data) -> Source:
         """Cut synthetic spikes as those of a file are, though their clock and spans need no checking."""

@@ -1,5 +1,6 @@
 """Take an array or a table of binned values as a continuous signal, if the spec or its values say so."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.data.magnitudes import check_sample_rate
 from tausweep.sweeps.data.recording import Recording
 from tausweep.sweeps.data.settings import Data
-from tausweep.sweeps.data.signals.file import SamplesInMemory, SignalFile, cannot_be_counts
+from tausweep.sweeps.data.signals.file import SignalFile, bins_as_epochs, cannot_be_counts
 
 LONG_ROWS = 20
 """A matrix whose rows are this many times as long as it is high may well be channels, and not trials."""
@@ -59,15 +60,10 @@ def as_signal(reading: Recording | SignalFile, data: Data) -> Recording | Signal
         if data.signal == "counts":
             raise InputError("data.signal: the data are a continuous signal, and no counts. Remove the key.")
         return reading
-    values = np.asarray(reading.counts)
-    if not (data.says_signal or (data.guesses_signal and cannot_be_counts(values))):
+    if not (data.says_signal or (data.guesses_signal and cannot_be_counts(np.asarray(reading.counts)))):
         return reading
-    return SignalFile(
-        SamplesInMemory(values),
-        reading.bin_ms,
-        reading.units,
-        reading.unit_columns,
-        trials=reading.trials.table if reading.trials else None,
+    return replace(
+        bins_as_epochs(reading),
         has_epochs=not isinstance(reading, Unbroken),
         is_timed_by_bin=data.sample_rate is None,
         is_guess=not data.says_signal,

@@ -9,6 +9,7 @@ from tausweep.kernels.arrays import Array, Floats
 from tausweep.sweeps.core.codec import digest
 from tausweep.sweeps.core.notices import Notice
 from tausweep.sweeps.data.columns import Table
+from tausweep.sweeps.data.recording import Recording
 
 _LOOKED_AT = 2**20
 """Whether an array can be counts is decided this many values at a time."""
@@ -76,6 +77,18 @@ class SignalFile:
     """Nothing said that it is a signal, but its values cannot be counts."""
     notes: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = ()
+
+
+def bins_as_epochs(binned: Recording) -> SignalFile:
+    """Return binned values as a signal, with a channel for each unit and an epoch for each trial."""
+    return SignalFile(
+        SamplesInMemory(np.asarray(binned.counts)),
+        binned.bin_ms,
+        binned.units,
+        binned.unit_columns,
+        trials=binned.trials.table if binned.trials else None,
+        has_epochs=True,
+    )
 
 
 def cannot_be_counts(values: Array) -> bool:
